@@ -1,5 +1,6 @@
 """Spans that ``events.tsv`` marks as bad."""
 
+import re
 from pathlib import Path
 
 import mne
@@ -9,9 +10,26 @@ from megrel_bids.errors import MegrelError
 from megrel_bids.notes import Notes
 from megrel_bids.text.tables import read_columns, to_numbers
 
+# A word ends at anything but a letter, or where camel case begins the next: BadSegment.
+_WORD = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])")
+
+
+def is_rejection(description: str) -> bool:
+    """Whether an annotation marks an artefact, or the joint of two pieces of a recording.
+
+    Its first word must be "bad" or "edge", in any case: ``BAD_blink``, but not ``badminton``.
+    """
+    return _first_word(description) in ("bad", "edge")
+
+
+def _first_word(label: str) -> str:
+    word = _WORD.match(label := label.strip())
+    rest = label[word.end() : word.end() + 1] if word else ""
+    return word[0].lower() if word and not rest.islower() else ""
+
 
 def annotate_bad_events(raw: mne.io.BaseRaw, path: Path, start: float, notes: Notes) -> None:
-    """Annotate each event whose ``trial_type`` begins with "bad", in any case, as MNE has it.
+    """Annotate each event whose ``trial_type`` has "bad" as its first word, in any case.
 
     Parameters
     ----------
@@ -22,7 +40,7 @@ def annotate_bad_events(raw: mne.io.BaseRaw, path: Path, start: float, notes: No
         return
     table = read_columns(path, notes, ["onset"], ["duration", "trial_type", "value"])
     kinds = table.get("trial_type") or table.get("value", [])
-    rows = [row for row, kind in enumerate(kinds) if kind.lower().startswith("bad")]
+    rows = [row for row, kind in enumerate(kinds) if _first_word(kind) == "bad"]
     if not rows:
         return
     if "duration" not in table:
