@@ -2,3 +2,18 @@ __version__ = "0.1.0"
 
 # The layout and meaning of stored results and settings: `MegrelFormat` in each sidecar.
 FORMAT_VERSION = 1
+
+# What each revision of the methods corrected in the one before. A release that moves a number of
+# the participant level adds one; see docs/architecture.md. A result with none is of the first.
+CORRECTIONS = {
+    2: (
+        "tSSS removed brain signal where a rhythm was strong",
+        "sound sensors over a strong source were marked bad",
+        "a heartbeat or blinks could be removed at one visit and left at another",
+        "some marks of artefacts were missed or misread, and some CTF data were dropped",
+        "the head could be misplaced, as when CTF's coils were taken for landmarks",
+        "earlier Maxwell filtering, applied projectors and faulty EOG or ECG leads were misread",
+    ),
+}
+# `MethodsRevision` in each sidecar.
+METHODS_REVISION = max(CORRECTIONS)

@@ -3,6 +3,7 @@
 import json
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from pathlib import Path
@@ -10,17 +11,19 @@ from typing import Any, Literal, TypeAlias
 
 from megrel_bids.dataset.repeats import Entities, natural_key
 from megrel_bids.derivatives.names import SEED_MAPS, ResultName, sidecar_path
+from megrel_bids.derivatives.revisions import revision_of
 from megrel_bids.errors import MegrelError
 from megrel_bids.limits import MAX_STRUCTURED_BYTES
 from megrel_bids.notes import Notes
 from megrel_bids.text.structured import read_json
-from megrel_bids.version import FORMAT_VERSION
+from megrel_bids.version import FORMAT_VERSION, METHODS_REVISION
 
 Kind: TypeAlias = ResultName
 """A kind of feature: the name of its files, with an empty stem."""
 
 MAP_SUFFIXES = ("map", SEED_MAPS)
 MAP_EXTENSIONS = (".func.gii", ".nii.gz")
+_RECORDS = ("_qc.json", "_failure.json")
 # The suffixes and extensions of results that analyses read, but that are no features themselves.
 _ATTACHMENTS = {
     "backbone.tsv",
@@ -52,6 +55,8 @@ class StoredRecording:
         The length of the noise behind its floor.
     hashes : set of str
         The ``SettingsHash`` of its sidecars.
+    revisions : set of int
+        The ``MethodsRevision`` of its sidecars.
     is_ours : bool
         Whether any sidecar has a ``MegrelFormat``.
     """
@@ -66,7 +71,12 @@ class StoredRecording:
     band_sets: dict[Kind, str] = field(default_factory=dict)
     floor_seconds: float = math.nan
     hashes: set[str] = field(default_factory=set)
+    revisions: set[int] = field(default_factory=set)
     is_ours: bool = False
+
+    @property
+    def is_outdated(self) -> bool:
+        return any(revision < METHODS_REVISION for revision in self.revisions)
 
     @property
     def status(self) -> Literal["finished", "failed", "unfinished"]:
@@ -111,7 +121,7 @@ def find_recordings(output_dir: Path, notes: Notes) -> list[StoredRecording]:
     kinds: dict[Kind, Kind] = {}
     strangers = []
     for path, neighbours in _participant_files(output_dir):
-        if path.name.endswith(".json") and not path.name.endswith(("_qc.json", "_failure.json")):
+        if path.name.endswith(".json") and not path.name.endswith(_RECORDS):
             continue
         name = ResultName.parse(path.name)
         if name is None or not {"sub", "task"} <= name.entities.keys():
@@ -144,6 +154,19 @@ def find_recordings(output_dir: Path, notes: Notes) -> list[StoredRecording]:
     return recordings
 
 
+def find_records(output_dir: Path) -> list[StoredRecording]:
+    """The recordings by their ``qc.json`` or ``failure.json`` alone, while other jobs may run."""
+    found = []
+    for path, _ in _participant_files(output_dir):
+        name = path.name.endswith(_RECORDS) and ResultName.parse(path.name)
+        if name:
+            recording = StoredRecording(name.stem, Entities.from_labels(name.entities))
+            with suppress(MegrelError):
+                setattr(recording, name.suffix, _absorb(recording, name, path, Notes()))
+                found.append(recording)
+    return found
+
+
 def _participant_files(output_dir: Path) -> Iterator[tuple[Path, set[str]]]:
     for folder in sorted([*output_dir.glob("sub-*/meg"), *output_dir.glob("sub-*/ses-*/meg")]):
         names = {path.name for path in folder.glob("sub-*")}
@@ -162,7 +185,7 @@ def _holds_features(name: ResultName) -> bool:
 
 def _absorb(recording: StoredRecording, kind: Kind, path: Path, notes: Notes) -> dict[str, Any]:
     """Read a JSON file of the recording, and note how its results were made."""
-    content = _read_sidecar(path, notes)
+    content = read_sidecar(path, notes)
     if "MegrelFormat" in content:
         recording.is_ours = True
         if content["MegrelFormat"] not in range(1, FORMAT_VERSION + 1):
@@ -170,6 +193,8 @@ def _absorb(recording: StoredRecording, kind: Kind, path: Path, notes: Notes) ->
                 f"{path} has MegrelFormat {content['MegrelFormat']!r}, and this megrel reads up to "
                 f"{FORMAT_VERSION}. Upgrade to the newer megrel that wrote it."
             )
+    if revision := revision_of(content, path):
+        recording.revisions.add(revision)
     if content.get("SettingsHash"):
         recording.hashes.add(str(content["SettingsHash"]))
     if content.get("NoiseReference"):
@@ -181,7 +206,7 @@ def _absorb(recording: StoredRecording, kind: Kind, path: Path, notes: Notes) ->
     return content
 
 
-def _read_sidecar(path: Path, notes: Notes) -> dict[str, Any]:
+def read_sidecar(path: Path, notes: Notes) -> dict[str, Any]:
     # There is one for every table, and the tolerant reader takes several times as long.
     try:
         if path.is_file() and path.stat().st_size <= MAX_STRUCTURED_BYTES:

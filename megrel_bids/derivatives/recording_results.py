@@ -7,10 +7,14 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from megrel_bids.derivatives.atomic import PARTIAL_PREFIX
+from megrel_bids.derivatives.catalogue import read_sidecar
 from megrel_bids.derivatives.names import ResultName
+from megrel_bids.derivatives.revisions import revision_of
 from megrel_bids.derivatives.writing import ResultWriter, Sidecar
 from megrel_bids.errors import MegrelError
+from megrel_bids.notes import Notes
 from megrel_bids.text.structured import read_json
+from megrel_bids.version import METHODS_REVISION
 
 
 @dataclass(frozen=True)
@@ -32,11 +36,13 @@ class RecordingResults:
         """Whether every result is there, made from the inputs and settings of `fingerprint`."""
         try:
             qc = read_json(self.qc_path)
+            return (
+                qc.get("Fingerprint") == fingerprint
+                and all((self.qc_path.parent / name).is_file() for name in qc.get("Outputs", ()))
+                and self._revisions() == {METHODS_REVISION}
+            )
         except MegrelError:
             return False
-        return qc.get("Fingerprint") == fingerprint and all(
-            (self.qc_path.parent / name).is_file() for name in qc.get("Outputs", ())
-        )
 
     @contextmanager
     def staged(self, common_sidecar: Sidecar) -> Iterator[ResultWriter]:
@@ -61,7 +67,16 @@ class RecordingResults:
     def _remove(self) -> None:
         self.qc_path.unlink(missing_ok=True)
         # Sidecars go last, since a table without one would pass for another tool's.
-        for path in sorted(self.qc_path.parent.iterdir(), key=lambda p: p.suffix == ".json"):
+        for path in sorted(self._files(), key=lambda path: path.suffix == ".json"):
+            path.unlink()
+
+    def _files(self) -> Iterator[Path]:
+        for path in self.qc_path.parent.iterdir():
             name = ResultName.parse(path.name)
             if name and name.stem == self.stem:
-                path.unlink()
+                yield path
+
+    def _revisions(self) -> set[int]:
+        """Merging folders by copying can leave an earlier revision's files beside the new."""
+        sidecars = (path for path in self._files() if path.suffix == ".json")
+        return set(filter(None, (revision_of(read_sidecar(path, Notes())) for path in sidecars)))

@@ -12,8 +12,9 @@ import pandas as pd
 from megrel_bids.arrays import FloatArray
 from megrel_bids.derivatives.atomic import atomic_path, write_text
 from megrel_bids.derivatives.names import ResultName, sidecar_path
+from megrel_bids.derivatives.revisions import REVISION_KEY
 from megrel_bids.derivatives.tsv import matrix_text, table_text
-from megrel_bids.version import FORMAT_VERSION
+from megrel_bids.version import FORMAT_VERSION, METHODS_REVISION
 
 Sidecar = Mapping[str, Any]
 
@@ -24,7 +25,8 @@ class ResultWriter:
     Parameters
     ----------
     common_sidecar : mapping
-        Keys for every sidecar, read at each write. ``MegrelFormat`` is added.
+        Keys for every sidecar, read at each write. ``MegrelFormat`` is added, and so is this
+        code's ``MethodsRevision`` unless another is given.
     """
 
     def __init__(self, output_dir: Path, common_sidecar: Sidecar) -> None:
@@ -62,7 +64,8 @@ class ResultWriter:
         return path
 
     def _describe(self, path: Path, content: Sidecar) -> None:
-        write_json(path, {"MegrelFormat": FORMAT_VERSION, **self.common_sidecar, **content})
+        stamp = {"MegrelFormat": FORMAT_VERSION, REVISION_KEY: METHODS_REVISION}
+        write_json(path, {**stamp, **self.common_sidecar, **content})
         self.written.append(path)
 
 

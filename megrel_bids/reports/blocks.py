@@ -154,6 +154,7 @@ class Page:
     views: Mapping[str, Sequence[Section]]
     shared: Sequence[Section] = ()
     results_digest: str = ""
+    notices: Sequence[Notice] = ()
 
 
 def tabs(panes: Mapping[str, Sequence[Block | None]]) -> list[Block]:

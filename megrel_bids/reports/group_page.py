@@ -38,6 +38,7 @@ from megrel_bids.reports.group import (
 from megrel_bids.reports.group.condition import conditions
 from megrel_bids.reports.methods import methods_section, write_citation
 from megrel_bids.reports.page import build_sections, write_page
+from megrel_bids.reports.revisions import group_notices
 
 SECTIONS = (
     answer.section,
@@ -91,5 +92,6 @@ def write_group_report(output_dir: Path) -> Path:
         folder.simulated,
         {condition.stem: build_sections(SECTIONS, condition) for condition in found},
         build_sections([methods_section], write_citation(output_dir)),
+        notices=group_notices(folder),
     )
     return write_page(output_dir / "group.html", page)

@@ -11,6 +11,7 @@ from megrel_bids.reports.bibliography import Reference, cited, spell_citations
 from megrel_bids.reports.blocks import Section
 from megrel_bids.reports.folder import Folder, Json
 from megrel_bids.reports.labels import counted, listed
+from megrel_bids.reports.revisions import other_warnings, revision_warnings
 from megrel_bids.reports.sentences import merge_sentences
 
 TEXT_FILE, BIBTEX_FILE = "logs/CITATION.md", "logs/CITATION.bib"
@@ -72,7 +73,8 @@ def describe(folder: Folder, recordings: Mapping[str, Json], group: Json) -> Met
     ours = {stem: qc for stem, qc in recordings.items() if qc.get("Methods")}
     opening = _opening(folder, list(ours), _versions([*ours.values(), group]))
     paragraphs = map(" ".join, (opening, merged("Methods"), group.get("Methods", [])))
-    warnings = merged("Warnings") + group.get("Warnings", [])
+    warnings = revision_warnings(recordings.values(), group)
+    warnings += merged("Warnings") + other_warnings(group)
     for condition in group.get("Conditions", []):
         warnings += [f"{condition['Name']}: {text}" for text in condition["Warnings"]]
     return Methods(list(filter(None, paragraphs)), warnings)

@@ -22,6 +22,7 @@ from megrel_bids.reports.participant import (
     timeline,
 )
 from megrel_bids.reports.participant.subject import read_participant
+from megrel_bids.reports.revisions import participant_notices
 
 SECTIONS = (
     failures.section,
@@ -55,6 +56,7 @@ def write_participant_report(output_dir: Path, label: str) -> Path:
         {name: build_sections(SECTIONS, participant)},
         build_sections([methods_section], describe(folder, own, {})),
         _results_digest(output_dir, name),
+        participant_notices(participant),
     )
     path = write_page(output_dir / f"{name}.html", page)
     write_citation(output_dir)

@@ -43,6 +43,7 @@ def rebuild_pages(request: RunRequest, notes: Notes) -> None:
     if request.level == "group":
         if not (output_dir / "group" / "group.json").is_file():
             raise _nothing_to_draw(request)
+        _log_revisions(output_dir, [])
         draw_group_page(output_dir)
         return
     present = [f.name.removeprefix("sub-") for f in sorted(output_dir.glob("sub-*")) if _records(f)]
@@ -50,10 +51,25 @@ def rebuild_pages(request: RunRequest, notes: Notes) -> None:
         raise _nothing_to_draw(request)
     labels = expand_labels(request.selection.participants, "sub", notes)
     require_labels(labels, set(present), "participant")
+    _log_revisions(output_dir, labels or present)
     progress = Progress("Pages", len(labels or present))
     for label in labels or present:
         _draw_participant(output_dir, label)
         progress.advance(f"sub-{label}.html")
+
+
+def _log_revisions(output_dir: Path, labels: list[str]) -> None:
+    """What will head these participants' pages, or with no labels the group's."""
+    from megrel_bids.reports.folder import Folder
+    from megrel_bids.reports.participant.subject import read_participant
+    from megrel_bids.reports.revisions import group_notices, participant_notices
+
+    folder, notes = Folder(output_dir), Notes()
+    notices = [] if labels else group_notices(folder)
+    for label in labels:
+        notices += participant_notices(read_participant(folder, f"sub-{label}"))
+    for notice in notices:
+        notes.warn(f"{notice.title.removesuffix(':')}: {'; '.join(notice.items).rstrip('.')}.")
 
 
 def _draw_participant(output_dir: Path, label: str) -> None:

@@ -18,6 +18,7 @@ from megrel_bids.workflows.execution.tasks import failures_explained, library_me
 from megrel_bids.workflows.log_file import LogFile, log_file
 from megrel_bids.workflows.pages import draw_group_page, mend_participant_pages, rebuild_pages
 from megrel_bids.workflows.request import RunRequest
+from megrel_bids.workflows.revisions import mixture_reported, refuse_downgrade
 
 
 def run_level(request: RunRequest) -> None:
@@ -60,6 +61,7 @@ def _participant_level(request: RunRequest, log: LogFile, notes: Notes) -> None:
         check_atlas(settings)
     output_dir = request.output_dir
     output.require_ours(output_dir)
+    refuse_downgrade(request)
     log.start(output_dir, request.level)
     with locked(output_dir, "settings"):
         earlier = None if request.overwrite else stored.read_stored(output_dir)
@@ -72,7 +74,8 @@ def _participant_level(request: RunRequest, log: LogFile, notes: Notes) -> None:
 
     from megrel_bids.workflows.participant.level import run_participants
 
-    run_participants(request, settings, participants, anatomies)
+    with mixture_reported(request):
+        run_participants(request, settings, participants, anatomies)
 
 
 def _group_level(request: RunRequest, log: LogFile, notes: Notes) -> None:

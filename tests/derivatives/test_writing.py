@@ -13,6 +13,7 @@ from megrel_bids.derivatives.names import ResultName
 from megrel_bids.derivatives.recording_results import RecordingResults
 from megrel_bids.derivatives.tsv import cell_text, matrix_text, table_text
 from megrel_bids.derivatives.writing import ResultWriter
+from megrel_bids.version import METHODS_REVISION
 
 STEM = "sub-01_ses-1_task-rest"
 
@@ -60,7 +61,8 @@ def test_a_sidecar_is_strict_json(tmp_path):
     name = ResultName(STEM, "qc", extension=".json")
     ResultWriter(tmp_path, {"SettingsHash": "x"}).json(name, {"A": np.array([1.0, np.nan])})
     content = json.loads(name.path(tmp_path).read_text())
-    assert content == {"MegrelFormat": 1, "SettingsHash": "x", "A": [1.0, None]}
+    stamp = {"MegrelFormat": 1, "MethodsRevision": METHODS_REVISION}
+    assert content == stamp | {"SettingsHash": "x", "A": [1.0, None]}
 
 
 def test_a_failed_write_leaves_the_old_file(tmp_path):

@@ -14,6 +14,7 @@ from megrel_bids.reports.group.condition import Condition, main_measures
 from megrel_bids.reports.group.grid import ABOVE, NO_FLOOR, UNDECIDED, UNRELIABLE, Grid, grid
 from megrel_bids.reports.group.recordings import merged_warnings
 from megrel_bids.reports.labels import counted, metric_name, place_name
+from megrel_bids.reports.revisions import other_warnings
 from megrel_bids.reports.tables import decimals
 
 _WARNING_LENGTH = 120
@@ -132,7 +133,7 @@ def _commonest_warning(condition: Condition, stems: list[str]) -> list[str]:
 
 
 def _warnings(condition: Condition) -> list[str]:
-    return [*condition.record["Warnings"], *condition.folder.group_record["Warnings"]]
+    return [*condition.record["Warnings"], *other_warnings(condition.folder.group_record)]
 
 
 def _without_iccs(condition: Condition) -> list[Block]:

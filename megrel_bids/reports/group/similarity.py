@@ -24,6 +24,7 @@ from megrel_bids.reports.figures import similarity as figures
 from megrel_bids.reports.folder import Json
 from megrel_bids.reports.group import canonical_maps, similarity_tables
 from megrel_bids.reports.group.condition import Condition
+from megrel_bids.reports.revisions import other_warnings
 from megrel_bids.text.structured import read_json
 
 _PLACEMENTS = {"template": "Template seeds", "optimised": "Optimised seeds"}
@@ -101,7 +102,7 @@ def _answer(place: _Place) -> list[Block]:
     rows = place.rows("consistency", participant="", placement="template")
     record, limit = place.condition.record, place.settings["consistent"]
     sentences = [_finding(name, own, limit) for name, own in rows.groupby("network", sort=False)]
-    warnings = [*record["Warnings"], *place.condition.folder.group_record["Warnings"]]
+    warnings = [*record["Warnings"], *other_warnings(place.condition.folder.group_record)]
     if rows["least_size"].isna().any():
         warnings.append(
             f"{rows['n'].max()} participants are too few to settle how many an average needs: a "

@@ -15,6 +15,7 @@ from megrel_bids.derivatives.catalogue import (
     find_recordings,
 )
 from megrel_bids.derivatives.output import software_versions
+from megrel_bids.derivatives.revisions import REVISION_KEY
 from megrel_bids.derivatives.writing import ResultWriter, write_json
 from megrel_bids.errors import ExitCode, MegrelError
 from megrel_bids.notes import Notes, logger
@@ -55,6 +56,7 @@ from megrel_bids.workflows.group.recordings import (
     recordings_table,
 )
 from megrel_bids.workflows.group.study import MIN_PARTICIPANTS, Study
+from megrel_bids.workflows.revisions import common_revision
 
 _FEW_PARTICIPANTS = 10
 _UNEQUAL_LENGTHS = 1.5
@@ -102,7 +104,10 @@ def run_group(
     chosen = select_stored(stored, selection, notes)
     _require_results(chosen, output_dir)
     usable = [each for each in chosen if not reason_unusable(each)]
-    common = {"SettingsHash": common_settings_hash(usable, notes)}
+    common: dict[str, Any] = {
+        REVISION_KEY: common_revision(usable, stored, bids_dir, output_dir, notes),
+        "SettingsHash": common_settings_hash(usable, notes),
+    }
     repeats = number_repeats(stored, settings.dataset.repeats, notes)
     conditions = sorted({repeats[each.entities].condition for each in chosen}, key=natural_key)
 
