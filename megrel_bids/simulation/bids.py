@@ -69,6 +69,8 @@ def write_dataset_files(root: Path, design: CohortDesign) -> None:
     }
     write_json(root / "dataset_description.json", description)
     write_text(root / "README", README)
+    if design.heads.movement_mm:
+        write_text(root / ".bidsignore", "*_headpos.pos\n")
     labels = [design.label(index) for index in range(design.participants)]
     write_table(root / "participants.tsv", [{"participant_id": f"sub-{each}"} for each in labels])
 
@@ -94,6 +96,12 @@ def write_visit(root: Path, label: str, session: int, visit: SimulatedVisit) -> 
         time = raw.info["meas_date"].strftime("%Y-%m-%dT%H:%M:%SZ")
         scans.append({"filename": f"{stem}_meg.fif", "acq_time": time})
     write_json(root / folder / "meg" / f"{prefix}_coordsystem.json", _coordinates(visit.raw.info))
+    if visit.head_positions is not None:
+        with atomic_path(root / folder / f"meg/{prefix}_task-rest_headpos.pos") as partial:
+            mne.chpi.write_head_pos(partial, visit.head_positions)
+    if visit.site is not None:
+        visit.site.write_calibration(root / folder / f"meg/{prefix}_acq-calibration_meg.dat")
+        visit.site.write_cross_talk(root / folder / f"meg/{prefix}_acq-crosstalk_meg.fif")
     write_table(root / folder / f"{prefix}_scans.tsv", scans)
 
 

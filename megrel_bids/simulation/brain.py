@@ -1,14 +1,17 @@
 """The field of the brain: background activity and the planted sources."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from megrel_bids.arrays import FloatArray
+from megrel_bids.arrays import ComplexArray, FloatArray
 from megrel_bids.errors import ExitCode, MegrelError
 from megrel_bids.simulation.design import CohortDesign
 from megrel_bids.simulation.fields import Coils, directions, tangents
 from megrel_bids.simulation.heads import Head
+from megrel_bids.simulation.movement import Source
 from megrel_bids.simulation.seeds import stream
 from megrel_bids.simulation.template import load_template
 from megrel_bids.simulation.waveforms import Clock, mixed_spectrum, to_samples
@@ -44,15 +47,33 @@ class Visit:
     def rng(self, purpose: str) -> np.random.Generator:
         return stream(self.design.seed, purpose, self.participant, self.session)
 
+    def dipoles(self, positions: FloatArray, moments: FloatArray) -> Callable[[Coils], FloatArray]:
+        """The gain of current dipoles in this head, wherever the coils are."""
+        return lambda coils: coils.current_dipoles(positions, moments, self.head.centre)
+
 
 def background_field(visit: Visit) -> FloatArray:
-    """1/f activity and an alpha rhythm, shape (n_sensors, n_samples)."""
+    """1/f activity and an alpha rhythm in a still head, shape (n_sensors, n_samples)."""
+    places, gain = _background_dipoles(visit)
+    return to_samples(_background_spectrum(visit, places, gain(visit.coils)), visit.clock)
+
+
+def background_source(visit: Visit) -> Source:
+    """The same activity dipole by dipole, which is slower but lets the head move."""
+    places, gain = _background_dipoles(visit)
+    spectrum = _background_spectrum(visit, places, np.eye(len(places)))
+    return Source(gain, to_samples(spectrum, visit.clock))
+
+
+def _background_dipoles(visit: Visit) -> tuple[FloatArray, Callable[[Coils], FloatArray]]:
     person, count = visit.person_rng("background"), visit.design.background.dipoles
     places = person.choice(load_template().cortex, count)
     positions = visit.head.warp(places + SCATTER * person.standard_normal(places.shape))
-    moments = NANO * directions(person, count)
-    gain = visit.coils.current_dipoles(positions, moments, visit.head.centre)
+    moments = visit.design.strength * NANO * directions(person, count)
+    return places, visit.dipoles(positions, moments)
 
+
+def _background_spectrum(visit: Visit, places: FloatArray, gain: FloatArray) -> ComplexArray:
     frequencies = visit.clock.frequencies
     one_over_f = 1 / np.hypot(frequencies, KNEES_HZ[0]) / (1 + (frequencies / KNEES_HZ[1]) ** 2)
     detuning = (frequencies - visit.values["alpha_frequency"]) / ALPHA_WIDTH_HZ
@@ -63,18 +84,18 @@ def background_field(visit: Visit) -> FloatArray:
     rng = visit.rng("background")
     spectrum = mixed_spectrum(rng, gain * visit.values["background_moment"], one_over_f)
     spectrum += mixed_spectrum(rng, gain * alpha, peak)
-    return to_samples(spectrum, visit.clock)
+    return spectrum
 
 
-def planted_sources(visit: Visit) -> list[tuple[FloatArray, FloatArray]]:
-    """Each planted source's gain (n_sensors, n_places) and time courses (n_places, n_samples)."""
-    sources = []
+def planted_sources(visit: Visit) -> list[Source]:
+    """Each planted source, with a time course in nAm for each of its places."""
+    sources, unit = [], visit.design.strength * NANO
     for source in visit.design.planted:
         purpose = f"planted {source.name}"
         person = visit.person_rng(purpose)
         places = np.array([load_template().locate(place) for place in source.places])
         positions = visit.head.warp(places + SCATTER * person.standard_normal(places.shape))
-        moments = NANO * tangents(person, positions, visit.head.centre)
+        moments = unit * tangents(person, positions, visit.head.centre)
         courses = source.time_courses(visit.rng(purpose), visit.clock, visit.values[source.name])
         if courses.shape != (len(places), visit.clock.n_samples) or not np.isfinite(courses).all():
             raise MegrelError(
@@ -82,6 +103,24 @@ def planted_sources(visit: Visit) -> list[tuple[FloatArray, FloatArray]]:
                 "each of its places. A coupling takes two places and values from 0 to 1.",
                 ExitCode.USAGE,
             )
-        gain = visit.coils.current_dipoles(positions, moments, visit.head.centre)
-        sources.append((gain, courses))
+        gain = visit.dipoles(positions, moments)
+        if source.extent_mm:
+            patches = [_patch(visit, place, source.extent_mm / 1000, unit) for place in places]
+            gain = partial(_summed, patches)
+        sources.append(Source(gain, courses))
     return sources
+
+
+def _patch(
+    visit: Visit, centre: FloatArray, radius: float, moment: float
+) -> Callable[[Coils], FloatArray]:
+    """Dipoles that share `moment` by their area. Those on facing walls of a fold cancel."""
+    template = load_template()
+    points = template.patch(centre, radius)
+    areas = template.areas[points]
+    moments = moment * areas / np.linalg.norm(areas, axis=1).sum()
+    return visit.dipoles(visit.head.warp(template.cortex[points]), moments)
+
+
+def _summed(patches: list[Callable[[Coils], FloatArray]], coils: Coils) -> FloatArray:
+    return np.column_stack([patch(coils).sum(axis=1) for patch in patches])

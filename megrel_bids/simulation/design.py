@@ -1,6 +1,6 @@
 """What to simulate. Everything here is plain data, and can be sent to another process."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import mne
 
@@ -8,7 +8,7 @@ from megrel_bids.arrays import FloatArray
 from megrel_bids.errors import ExitCode, MegrelError
 from megrel_bids.simulation.planted import EnvelopeCoupling, PhaseCoupling, Planted, Rhythm
 from megrel_bids.simulation.seeds import stream
-from megrel_bids.simulation.traits import Trait
+from megrel_bids.simulation.traits import LogNormal, Trait
 
 THETA, ALPHA, BETA, GAMMA = (4.0, 8.0), (8.0, 13.0), (13.0, 30.0), (30.0, 45.0)
 STABLE, REDRAWN = 0.9, 0.0
@@ -47,6 +47,7 @@ BACKGROUND_NAM = Trait(1.7, 2.3, 0.7)
 ALPHA_NAM = Trait(1.0, 2.5, 0.8)
 ALPHA_HZ = Trait(9.0, 11.5, 0.9)
 MINIMUM_SECONDS = 4.0
+FAULTS = ("flat", "noisy", "intermittent", "drifting", "popping")
 
 
 @dataclass(frozen=True)
@@ -67,6 +68,8 @@ class Heads:
     """The least distance from the scalp to a sensor."""
     digitiser_mm: float = 1.0
     """Error of each digitised point along each axis."""
+    movement_mm: float = 0.0
+    """The furthest that the head's centre gets from its start during a recording."""
 
 
 @dataclass(frozen=True)
@@ -74,11 +77,42 @@ class Background:
     """Independent dipoles all over the cortex, at places that are a person's own."""
 
     dipoles: int = 500
-    moment_nam: Trait = BACKGROUND_NAM
+    moment_nam: Trait | LogNormal = BACKGROUND_NAM
     """RMS of each dipole's 1/f activity."""
-    alpha_nam: Trait = ALPHA_NAM
+    alpha_nam: Trait | LogNormal = ALPHA_NAM
     """RMS of the alpha rhythm of a dipole at the back of the head."""
     alpha_hz: Trait = ALPHA_HZ
+
+
+# In the resting EEG of Wang et al. (2022), the logarithm of power has an SD of 0.73 over 1–45 Hz
+# and of 1.0 in the alpha band, and correlates by 0.86 and 0.88 a month later. Moments have half
+# that spread.
+LOG_NORMAL_BACKGROUND = Background(
+    moment_nam=LogNormal(2.0, 0.73 / 2, 0.86), alpha_nam=LogNormal(1.75, 1.0 / 2, 0.88)
+)
+
+
+@dataclass(frozen=True)
+class SensorErrors:
+    """How the sensors differ from their header, as standard deviations."""
+
+    gain: float = 0.0
+    """Relative error of the gain. Planar gradiometers have none, as in MEGIN's calibration."""
+    tilt_degrees: float = 0.0
+    """Rotation about each axis."""
+    imbalance: float = 0.0
+    """The share of a uniform field that a planar gradiometer reads per cm, along each axis."""
+    cross_talk: float = 0.0
+    """The share of its signal that a sensor leaks into each other one within 5 cm."""
+    unknown: float = 0.1
+    """The share of these errors that a MEGIN site's calibration and cross-talk files miss."""
+
+    @property
+    def present(self) -> bool:
+        return any((self.gain, self.tilt_degrees, self.imbalance, self.cross_talk))
+
+
+USUAL_SENSOR_ERRORS = SensorErrors(gain=0.005, tilt_degrees=0.3, imbalance=0.003, cross_talk=0.002)
 
 
 @dataclass(frozen=True)
@@ -103,6 +137,14 @@ class Artifacts:
     muscle_bursts_per_minute: float = 0.4
     jumps_per_minute: float = 0.1
     bad_channels: float = 0.7
+    faults: tuple[str, ...] = ()
+    """Which of `FAULTS` bad channels have, in turn. By default 30% are flat, the rest noisy."""
+    person_spread: float = 0.0
+    """SD between people of the logarithm of the size of blinks, and of the heart's."""
+    visit_spread: float = 0.0
+    """The same between a person's visits."""
+    nearby_pt: float = 0.0
+    """RMS, at the sensor that sees most of it, of a magnetised implant below the right ear."""
 
 
 NO_ARTIFACTS = Artifacts(0, 0, 0, 0, 0)
@@ -128,6 +170,11 @@ class CohortDesign:
     """Whether the recordings have these two channels."""
     system: mne.Info | None = None
     """A header whose sensors, references and usual head position to use; else MEGIN's 306."""
+    strength: float = 1.0
+    """A factor on the amplitude of all of the brain, planted sources included."""
+    sensors: SensorErrors = SensorErrors()
+    low_pass: float | None = None
+    """The recording's own low-pass in Hz, which also takes the sensors' noise."""
 
     def __post_init__(self) -> None:
         names = list(self.traits())
@@ -140,11 +187,23 @@ class CohortDesign:
             "a seed that is not negative": self.seed >= 0,
             f"a sampling rate above {2 * highest:g} Hz": self.sfreq > 2 * highest,
             "a name of its own for each planted source": len(names) == len(self.planted) + 3,
+            "a finite strength that is not negative": 0 <= self.strength < float("inf"),
+            "a low-pass below half the sampling rate": self.low_pass is None
+            or 0 < self.low_pass < self.sfreq / 2,
+            f"faults among {', '.join(FAULTS)}": set(self.artifacts.faults) <= set(FAULTS),
+            "a movement that is not negative": self.heads.movement_mm >= 0,
+            "extents that are not negative": all(each.extent_mm >= 0 for each in self.planted),
         }
         if unmet := [need for need, met in needs.items() if not met]:
             raise MegrelError(f"A simulation needs {' and '.join(unmet)}.", ExitCode.USAGE)
 
-    def traits(self) -> dict[str, Trait]:
+    def twin(self) -> "CohortDesign":
+        """The same brains, heads and sensor noise, with no artefact or interference."""
+        return replace(
+            self, artifacts=NO_ARTIFACTS, noise=replace(self.noise, room_pt=0, line_pt=0)
+        )
+
+    def traits(self) -> dict[str, Trait | LogNormal]:
         return {source.name: source.trait for source in self.planted} | {
             "background_moment": self.background.moment_nam,
             "alpha_moment": self.background.alpha_nam,

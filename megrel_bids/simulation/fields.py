@@ -19,6 +19,8 @@ class Coils:
     points: FloatArray
     weighted_normals: FloatArray
     starts: IntArray
+    mixing: FloatArray | None = None
+    """The cross-talk, shape (n_sensors, n_sensors)."""
 
     @classmethod
     def of(cls, system: mne.Info) -> "Coils":
@@ -53,7 +55,7 @@ class Coils:
         ) - shared * (self.weighted_normals @ dipoles.T)
         turning = np.cross(moments, dipoles).T
         flux = (f * (self.weighted_normals @ turning) - (points @ turning) * normal_gradient) / f**2
-        return MU0_OVER_4PI * np.add.reduceat(flux, self.starts)
+        return self._read(flux)
 
     def magnetic_dipoles(self, positions: FloatArray, moments: FloatArray) -> FloatArray:
         """Gain (n_sensors, n_dipoles) of current loops in free space."""
@@ -62,7 +64,11 @@ class Coils:
         along = np.sum(offsets * moments, axis=2, keepdims=True)
         field = 3 * offsets * along / distance**5 - moments / distance**3
         flux = np.einsum("pdx,px->pd", field, self.weighted_normals)
-        return MU0_OVER_4PI * np.add.reduceat(flux, self.starts)
+        return self._read(flux)
+
+    def _read(self, flux: FloatArray) -> FloatArray:
+        readings = MU0_OVER_4PI * np.add.reduceat(flux, self.starts)
+        return readings if self.mixing is None else self.mixing @ readings
 
 
 def directions(rng: np.random.Generator, count: int) -> FloatArray:

@@ -1,13 +1,16 @@
 """The sources that a simulation plants. Subclass `Planted` for time courses of your own."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from fractions import Fraction
 from typing import TypeAlias
 
 import numpy as np
+from scipy.signal import resample_poly
 
 from megrel_bids.arrays import FloatArray
-from megrel_bids.simulation.traits import Trait
+from megrel_bids.errors import ExitCode, MegrelError
+from megrel_bids.simulation.traits import LogNormal, Trait
 from megrel_bids.simulation.waveforms import Band, Clock, band_noise, rms, slow_pair
 
 Place: TypeAlias = str | tuple[float, float, float]
@@ -21,7 +24,9 @@ class Planted(ABC):
     name: str
     places: tuple[Place, ...]
     band: Band
-    trait: Trait
+    trait: Trait | LogNormal
+    extent_mm: float = field(default=0.0, kw_only=True)
+    """Above 0, each moment is spread over the cortex within this distance, normal to it."""
 
     @abstractmethod
     def time_courses(self, rng: np.random.Generator, clock: Clock, value: float) -> FloatArray:
@@ -73,3 +78,29 @@ class EnvelopeCoupling(Planted):
         carriers = band_noise(rng, clock, self.band, 2).real
         signals = carriers * np.exp(self.modulation * slow_pair(rng, clock, value))
         return self.moment_nam * signals / rms(signals)
+
+
+@dataclass(frozen=True, eq=False)
+class Recorded(Planted):
+    """Given `signals`, shape (n_places, n), at `sfreq`. The value is their mean power, in nAm².
+
+    Each visit takes a stretch from a random start. The signals are not filtered to `band`.
+    """
+
+    signals: FloatArray
+    sfreq: float
+
+    def time_courses(self, rng: np.random.Generator, clock: Clock, value: float) -> FloatArray:
+        ratio = Fraction(clock.sfreq / self.sfreq).limit_denominator(1000)
+        given = np.atleast_2d(np.asarray(self.signals, float))
+        signals = resample_poly(given, *ratio.as_integer_ratio(), axis=1, padtype="line")
+        spare = signals.shape[1] - clock.n_samples
+        if spare < 0:
+            raise MegrelError(
+                f"The signals of {self.name!r} last {given.shape[1] / self.sfreq:g} s, and a "
+                f"recording {clock.seconds:g} s. Give longer signals, or simulate less.",
+                ExitCode.USAGE,
+            )
+        stretch = signals[:, rng.integers(spare + 1) :][:, : clock.n_samples]
+        stretch = stretch - stretch.mean(axis=1, keepdims=True)
+        return np.sqrt(value / np.mean(stretch**2)) * stretch

@@ -8,12 +8,9 @@ import numpy as np
 
 from megrel_bids.arrays import FloatArray
 from megrel_bids.simulation import artifacts
-from megrel_bids.simulation.brain import Visit, background_field, planted_sources
 from megrel_bids.simulation.design import CohortDesign
-from megrel_bids.simulation.fields import Coils
-from megrel_bids.simulation.heads import Head, digitise, seat
-from megrel_bids.simulation.room import interference, sensor_noise
-from megrel_bids.simulation.seeds import stream
+from megrel_bids.simulation.scene import Scene
+from megrel_bids.simulation.sensors import Sensors
 from megrel_bids.simulation.systems import sensor_header
 from megrel_bids.simulation.waveforms import Clock
 
@@ -33,76 +30,61 @@ class SimulatedVisit:
     events: list[artifacts.Event]
     bad_channels: dict[str, str]
     head_scale: FloatArray
+    sizes: dict[str, float]
+    """Of the ``blink`` and the ``heartbeat``, relative to the usual."""
+    head_positions: FloatArray | None
+    """Of a head that moves, in MaxFilter's format."""
+    site: Sensors | None
+    """What the files of a MEGIN site say of sensors that have errors."""
 
 
 def simulate_visit(design: CohortDesign, participant: int, session: int) -> SimulatedVisit:
     """Simulate one visit. Both indices count from 0."""
-    system = sensor_header(design.system, design.sfreq)
-    head = Head.draw(stream(design.seed, "head", participant), design.heads)
-    pose = seat(stream(design.seed, "seat", participant, session), head, system, design.heads)
-    values = {name: float(table[participant, session]) for name, table in design.values().items()}
-    clock = Clock(round(design.seconds * design.sfreq), design.sfreq)
-    visit = Visit(design, participant, session, head, Coils.of(system).moved(pose), clock, values)
+    return record(Scene.of(design, participant, session))
 
-    eyes, heart = artifacts.blinks(visit), artifacts.heartbeats(visit)
-    spoilers = [eyes, heart, artifacts.muscle_bursts(visit), artifacts.jumps(visit, system)]
+
+def record(scene: Scene) -> SimulatedVisit:
+    visit, system, design = scene.visit, scene.system, scene.visit.design
+    eyes, heart = scene.artifacts["blink"], scene.artifacts["heartbeat"]
     faults = artifacts.choose_bad_channels(visit, system)
-    sources = planted_sources(visit) + [(each.gain, each.courses) for each in spoilers]
-    data = _measure(visit, system, clock, "rest", sources)
-    data += background_field(visit)
+    data = scene.rest()
     artifacts.spoil_channels(visit.rng("rest faults"), data, system, faults)
     if design.eog_and_ecg:
-        leads = np.array([BLINK_VOLTS * eyes.courses[0], BEAT_VOLTS * heart.courses.sum(axis=0)])
+        blinks = BLINK_VOLTS * eyes.size * eyes.courses[0]
+        leads = np.array([blinks, BEAT_VOLTS * heart.courses.sum(axis=0)])
         leads += ELECTRODE_NOISE_VOLTS * visit.rng("electrodes").standard_normal(leads.shape)
         data = np.vstack([data, leads])
 
-    date = FIRST_VISIT + timedelta(days=participant) + session * BETWEEN_VISITS
-    raw = _as_raw(data, design, date, design.eog_and_ecg)
-    montage, to_head = digitise(visit.rng("digitiser"), head, design.heads)
+    date = FIRST_VISIT + timedelta(days=visit.participant) + visit.session * BETWEEN_VISITS
+    raw = _as_raw(scene.acquired(data), design, date, design.eog_and_ecg)
+    montage, to_head = scene.digitisation
     raw.set_montage(montage, on_missing="ignore", verbose="error")
-    raw.info["dev_head_t"] = mne.Transform("meg", "head", to_head @ pose)
+    raw.info["dev_head_t"] = mne.Transform("meg", "head", to_head @ scene.pose)
+    events = [event for each in scene.artifacts.values() for event in each.events]
+    site = None
+    if design.sensors.present and "grad" in system.get_channel_types():
+        site = Sensors.draw(system, design.sensors, design.seed, 1 - design.sensors.unknown)
     return SimulatedVisit(
         raw,
-        _empty_room(visit, system, faults, date - EMPTY_ROOM_LEAD),
-        sorted((event for each in spoilers for event in each.events), key=lambda e: e.onset),
+        _empty_room(scene, faults, date - EMPTY_ROOM_LEAD),
+        sorted(events, key=lambda event: event.onset),
         faults,
-        head.scale,
+        visit.head.scale,
+        {"blink": eyes.size, "heartbeat": heart.size},
+        None if scene.track is None else scene.track.table(to_head),
+        site,
     )
 
 
-def _empty_room(
-    visit: Visit, system: mne.Info, faults: dict[str, str], date: datetime
-) -> mne.io.RawArray | None:
-    design = visit.design
+def _empty_room(scene: Scene, faults: dict[str, str], date: datetime) -> mne.io.RawArray | None:
+    design = scene.visit.design
     if design.empty_room_seconds == 0:
         return None
-    clock = Clock(round(design.empty_room_seconds * design.sfreq), design.sfreq)
-    data = _measure(visit, system, clock, "empty room", [])
-    artifacts.spoil_channels(visit.rng("empty room faults"), data, system, faults)
-    raw = _as_raw(data, design, date, electrodes=False)
+    data = scene.empty_room(Clock(round(design.empty_room_seconds * design.sfreq), design.sfreq))
+    artifacts.spoil_channels(scene.visit.rng("empty room faults"), data, scene.system, faults)
+    raw = _as_raw(scene.acquired(data), design, date, electrodes=False)
     raw.info["dev_head_t"] = None
     return raw
-
-
-def _measure(
-    visit: Visit,
-    system: mne.Info,
-    clock: Clock,
-    task: str,
-    sources: list[tuple[FloatArray, FloatArray]],
-) -> FloatArray:
-    """The field of `sources` (gains and time courses), with the noise of sensors and room."""
-    noise = visit.design.noise
-    room = interference(visit.rng(f"{task} interference"), system, clock, noise, visit.design.seed)
-    gains, courses = zip(*sources, *room, strict=True)
-    data = sensor_noise(visit.rng(f"{task} sensors"), system, clock, noise)
-    data += np.hstack(gains, dtype=np.float32) @ _single(np.vstack(courses))
-    return data
-
-
-def _single(courses: FloatArray) -> FloatArray:
-    # The far tails of pulses would give subnormal products, which are many times slower.
-    return np.where(np.abs(courses) < 1e-12, 0, courses).astype(np.float32)
 
 
 def _as_raw(
@@ -112,4 +94,7 @@ def _as_raw(
     info["description"] = DESCRIPTION
     info["line_freq"] = design.noise.line_hz
     info.set_meas_date(date)
+    if design.low_pass is not None:
+        with info._unlock():
+            info["lowpass"] = float(design.low_pass)
     return mne.io.RawArray(data, info, verbose="error")

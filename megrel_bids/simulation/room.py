@@ -32,10 +32,10 @@ def sensor_noise(
 
 
 def interference(
-    rng: np.random.Generator, system: mne.Info, clock: Clock, noise: Noise, seed: int
+    rng: np.random.Generator, system: mne.Info, coils: Coils, clock: Clock, noise: Noise, seed: int
 ) -> list[tuple[FloatArray, FloatArray]]:
     """Gains and time courses of the room and the mains. The whole cohort shares one room."""
-    site, coils = stream(seed, "site"), Coils.of(system)
+    site = stream(seed, "site")
     density = 1 / (clock.frequencies**2 + ROOM_KNEE_HZ**2)
     drifts = to_samples(mixed_spectrum(rng, np.eye(DISTANT_SOURCES), density), clock)
     room = _distant(site, coils, DISTANT_SOURCES) / np.sqrt(DISTANT_SOURCES)

@@ -23,6 +23,10 @@ class Trait:
         if not (self.low <= self.high and 0 <= self.icc <= 1):
             raise MegrelError(f"{self} needs low ≤ high and an ICC from 0 to 1.", ExitCode.USAGE)
 
+    @property
+    def varies(self) -> bool:
+        return self.low < self.high
+
     def draw(self, rng: np.random.Generator, participants: int, visits: int) -> FloatArray:
         """The cohort's values, shape (participants, visits).
 
@@ -30,17 +34,51 @@ class Trait:
         squares are therefore set to their expectations, so that a small cohort has a sharp truth.
         """
         between = rng.uniform(size=(participants, 1))
-        within = rng.uniform(size=(participants, visits))
-        between -= between.mean()
-        within -= within.mean(axis=1, keepdims=True)
-        if participants > 1:
-            between *= np.sqrt((1 + (visits - 1) * self.icc) / visits) / between.std(ddof=1)
-        if visits > 1:
-            within *= np.sqrt((1 - self.icc) / within.var(axis=1, ddof=1).mean())
-        scores = between + within
+        scores = _scores(between, rng.uniform(size=(participants, visits)), self.icc)
         if np.ptp(scores) == 0:
             return np.full(scores.shape, (self.low + self.high) / 2)
         return self.low + (self.high - self.low) * (scores - scores.min()) / np.ptp(scores)
+
+
+@dataclass(frozen=True)
+class LogNormal:
+    """A value whose logarithm is Gaussian, with an SD of `spread` and an ICC(1,1) of `icc`.
+
+    As for a `Trait`, the cohort's two mean squares are exactly their expectations.
+    """
+
+    median: float
+    spread: float
+    icc: float = 1.0
+
+    def __post_init__(self) -> None:
+        if not (self.median > 0 and self.spread >= 0 and 0 <= self.icc <= 1):
+            raise MegrelError(
+                f"{self} needs a median above 0, a spread of 0 or more and an ICC from 0 to 1.",
+                ExitCode.USAGE,
+            )
+
+    @property
+    def varies(self) -> bool:
+        return self.spread > 0
+
+    def draw(self, rng: np.random.Generator, participants: int, visits: int) -> FloatArray:
+        """The cohort's values, shape (participants, visits)."""
+        between = rng.standard_normal((participants, 1))
+        scores = _scores(between, rng.standard_normal((participants, visits)), self.icc)
+        return self.median * np.exp(self.spread * scores)
+
+
+def _scores(between: FloatArray, within: FloatArray, icc: float) -> FloatArray:
+    """The sum of both draws, scaled to the mean squares of a variance of 1 with this ICC."""
+    participants, visits = within.shape
+    between = between - between.mean()
+    within = within - within.mean(axis=1, keepdims=True)
+    if participants > 1:
+        between *= np.sqrt((1 + (visits - 1) * icc) / visits) / between.std(ddof=1)
+    if visits > 1:
+        within *= np.sqrt((1 - icc) / within.var(axis=1, ddof=1).mean())
+    return between + within
 
 
 def realised_icc(values: FloatArray) -> float:

@@ -10,21 +10,28 @@ import numpy as np
 from megrel_bids.simulation.bids import write_json, write_table
 from megrel_bids.simulation.design import CohortDesign
 from megrel_bids.simulation.recording import SimulatedVisit
-from megrel_bids.simulation.traits import realised_icc
+from megrel_bids.simulation.traits import LogNormal, realised_icc
 from megrel_bids.version import __version__
 
 TRUTH_FOLDER = Path("sourcedata", "truth")
 
 
 def describe(design: CohortDesign) -> dict[str, Any]:
-    """The whole design in JSON's types. A system stands in it as a digest of its sensors."""
+    """The whole design in JSON's types. A system and given signals stand in it as digests."""
     content = asdict(replace(design, system=None))
     for entry, source in zip(content["planted"], design.planted, strict=True):
         entry["kind"] = type(source).__name__
+        for key, value in entry.items():
+            if isinstance(value, np.ndarray):
+                entry[key] = _digest(value)
     if design.system is not None:
         sensors = [[channel["coil_type"], *channel["loc"]] for channel in design.system["chs"]]
-        content["system"] = hashlib.sha256(np.array(sensors).tobytes()).hexdigest()[:16]
+        content["system"] = _digest(np.array(sensors))
     return {"version": __version__, **content}
+
+
+def _digest(values: np.ndarray) -> str:
+    return hashlib.sha256(values.tobytes()).hexdigest()[:16]
 
 
 def write_cohort_truth(root: Path, design: CohortDesign) -> None:
@@ -34,6 +41,7 @@ def write_cohort_truth(root: Path, design: CohortDesign) -> None:
     rows = []
     for name, trait in design.traits().items():
         source = sources.get(name)
+        scores = np.log(values[name]) if isinstance(trait, LogNormal) else values[name]
         rows.append(
             {
                 "name": name,
@@ -41,8 +49,8 @@ def write_cohort_truth(root: Path, design: CohortDesign) -> None:
                 "places": "; ".join(map(str, source.places)) if source else None,
                 "low_hz": source.band[0] if source else None,
                 "high_hz": source.band[1] if source else None,
-                "planted_icc": trait.icc if trait.low < trait.high else None,
-                "realised_icc": np.round(realised_icc(values[name]), 6) + 0.0,
+                "planted_icc": trait.icc if trait.varies else None,
+                "realised_icc": np.round(realised_icc(scores), 6) + 0.0,
             }
         )
     write_table(root / TRUTH_FOLDER / "planted.tsv", rows)
@@ -64,6 +72,7 @@ def write_visit_truth(path: Path, visit: SimulatedVisit) -> None:
     content = {
         "head_scale": visit.head_scale.tolist(),
         "bad_channels": visit.bad_channels,
+        "sizes": visit.sizes,
         "events": [asdict(event) for event in visit.events],
     }
     write_json(path, content)

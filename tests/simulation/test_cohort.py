@@ -12,8 +12,10 @@ import pytest
 
 from megrel_bids.errors import MegrelError
 from megrel_bids.simulation.cohort import simulate_cohort, simulate_participant, start_cohort
-from megrel_bids.simulation.design import CohortDesign
+from megrel_bids.simulation.design import USUAL_SENSOR_ERRORS, CohortDesign, Heads
+from megrel_bids.simulation.planted import Recorded
 from megrel_bids.simulation.recording import simulate_visit
+from megrel_bids.simulation.traits import LogNormal
 
 DESIGN = CohortDesign(2, 2, 4, empty_room_seconds=4)
 LAST = "sub-02/ses-2/meg/sub-02_ses-2_task-rest_meg.fif"
@@ -30,12 +32,16 @@ def samples(path):
     return mne.io.read_raw_fif(path, verbose="error").get_data()
 
 
-def test_the_validator_finds_no_error(cohort):
+def validator_errors(root):
     validator = Path(sys.executable).with_name("bids-validator-deno")
-    done = subprocess.run([validator, cohort, "--json"], capture_output=True, check=False)
+    done = subprocess.run([validator, root, "--json"], capture_output=True, check=False)
     report = json.loads(done.stdout)
-    assert [issue for issue in report["issues"]["issues"] if issue["severity"] == "error"] == []
     assert sorted(report["summary"]["subjects"]) == ["01", "02"]
+    return [issue for issue in report["issues"]["issues"] if issue["severity"] == "error"]
+
+
+def test_the_validator_finds_no_error(cohort):
+    assert validator_errors(cohort) == []
 
 
 def test_mne_bids_reads_a_recording_whose_sidecar_names_its_empty_room(cohort):
@@ -85,3 +91,23 @@ def test_a_folder_with_other_content_is_refused_untouched(cohort, tmp_path):
         simulate_cohort(tmp_path, DESIGN)
     assert error.value.exit_code == 73
     assert [path.read_text() for path in tmp_path.iterdir()] == ["A real study"]
+
+
+def test_a_hard_cohort_is_valid_and_mne_bids_finds_its_site_files(tmp_path):
+    given = Recorded(
+        "given", ("cuneus-lh",), (8, 13), LogNormal(9, 1, 0.5), np.arange(900) % 15, 150
+    )
+    design = replace(
+        DESIGN, planted=(given,), heads=Heads(movement_mm=3), sensors=USUAL_SENSOR_ERRORS
+    )
+    simulate_cohort(tmp_path, design)
+    assert validator_errors(tmp_path) == []
+    path = mne_bids.get_bids_path_from_fname(tmp_path / LAST)
+    assert path.meg_calibration_fpath.is_file()
+    assert path.meg_crosstalk_fpath.is_file()
+    positions = mne.chpi.read_head_pos(tmp_path / LAST.replace("meg.fif", "headpos.pos"))
+    assert positions == pytest.approx(simulate_visit(design, 1, 1).head_positions, abs=1e-4)
+    planted = pd.read_csv(tmp_path / "sourcedata/truth/planted.tsv", sep="\t", index_col="name")
+    assert planted.realised_icc["given"] == 0.5
+    with pytest.raises(MegrelError, match="another simulation"):
+        start_cohort(tmp_path, replace(design, planted=(replace(given, signals=np.ones(900)),)))

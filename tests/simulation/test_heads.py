@@ -1,3 +1,4 @@
+import mne
 import nibabel
 import numpy as np
 import pytest
@@ -55,3 +56,17 @@ def test_the_digitised_points_lie_on_the_scalp_in_the_frame_of_their_fiducials()
     assert [*points["lpa"][1:], *points["rpa"][1:]] == pytest.approx([0] * 4, abs=1e-7)
     scalp = apply_trans(to_head, head.warp(load_template().scalp))
     assert 0.001 < cdist(points["hsp"], scalp).min(axis=1).mean() < 0.002
+
+
+def test_the_cortexs_normals_and_areas_are_freesurfers(real_data):
+    template = load_template()
+    white, faces = nibabel.freesurfer.read_geometry(real_data / "anat/fsaverage/surf/lh.white")
+    normals = mne.surface.complete_surface_info({"rr": white, "tris": faces}, verbose="error")["nn"]
+    patch = template.patch(template.locate("postcentral-lh"), 0.015)
+    to_mri = np.linalg.inv(template.from_mri)
+    nearest = cdist(1000 * apply_trans(to_mri, template.cortex[patch]), white).argmin(axis=1)
+    areas = apply_trans(to_mri, template.areas[patch], move=False)
+    sizes = np.linalg.norm(areas, axis=1)
+    assert np.mean(np.sum(areas * normals[nearest], axis=1) / sizes) > 0.9
+    # Paths along the mesh's edges are a little longer than straight ones.
+    assert 0.6 < sizes.sum() / (np.pi * 0.015**2) < 1.05
