@@ -2,7 +2,6 @@
 
 import json
 import math
-from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
@@ -10,6 +9,7 @@ from pathlib import Path
 from typing import Any, Literal, TypeAlias
 
 from megrel_bids.dataset.repeats import Entities, natural_key
+from megrel_bids.derivatives.file_names import parse_any_case, participant_files, respelled
 from megrel_bids.derivatives.names import SEED_MAPS, ResultName, sidecar_path
 from megrel_bids.derivatives.revisions import revision_of
 from megrel_bids.errors import MegrelError
@@ -119,14 +119,8 @@ def find_recordings(output_dir: Path, notes: Notes) -> list[StoredRecording]:
     """Every recording that has left a result or a failure, in natural order."""
     found: dict[str, StoredRecording] = {}
     kinds: dict[Kind, Kind] = {}
-    strangers = []
-    for path, neighbours in _participant_files(output_dir):
-        if path.name.endswith(".json") and not path.name.endswith(_RECORDS):
-            continue
-        name = ResultName.parse(path.name)
-        if name is None or not {"sub", "task"} <= name.entities.keys():
-            strangers.append(path)
-            continue
+    named, strangers = _named_files(output_dir, notes)
+    for name, path, neighbours in named:
         if name.stem not in found:
             found[name.stem] = StoredRecording(name.stem, Entities.from_labels(name.entities))
         recording, kind = found[name.stem], replace(name, stem="")
@@ -139,7 +133,7 @@ def find_recordings(output_dir: Path, notes: Notes) -> list[StoredRecording]:
         elif _holds_features(name):
             kind = kinds.setdefault(kind, kind)
             if recording.files.setdefault(kind, path) != path:
-                raise MegrelError(f"{path} is also in {recording.files[kind].parent}. Keep one.")
+                raise MegrelError(f"{path} is also in {recording.files[kind]}. Keep one.")
             if (sidecar := sidecar_path(path)).name in neighbours:
                 _absorb(recording, kind, sidecar, notes)
         elif name.suffix not in ("psd", "meg"):
@@ -157,7 +151,7 @@ def find_recordings(output_dir: Path, notes: Notes) -> list[StoredRecording]:
 def find_records(output_dir: Path) -> list[StoredRecording]:
     """The recordings by their ``qc.json`` or ``failure.json`` alone, while other jobs may run."""
     found = []
-    for path, _ in _participant_files(output_dir):
+    for path, _ in participant_files(output_dir):
         name = path.name.endswith(_RECORDS) and ResultName.parse(path.name)
         if name:
             recording = StoredRecording(name.stem, Entities.from_labels(name.entities))
@@ -167,12 +161,25 @@ def find_records(output_dir: Path) -> list[StoredRecording]:
     return found
 
 
-def _participant_files(output_dir: Path) -> Iterator[tuple[Path, set[str]]]:
-    for folder in sorted([*output_dir.glob("sub-*/meg"), *output_dir.glob("sub-*/ses-*/meg")]):
-        names = {path.name for path in folder.glob("sub-*")}
-        for name in sorted(names):
-            if not name.startswith("sub-emptyroom_") and not name.endswith(".fif"):
-                yield folder / name, names
+def _named_files(
+    output_dir: Path, notes: Notes
+) -> tuple[list[tuple[ResultName, Path, set[str]]], list[Path]]:
+    """The results with their names and neighbours, and the files that are none."""
+    names, places, strangers, ours = [], [], [], set()
+    for path, neighbours in participant_files(output_dir):
+        is_record = path.name.endswith(_RECORDS)
+        if path.name.lower().endswith(".json") and not is_record:
+            continue
+        name = parse_any_case(path.name)
+        if name is None or not {"sub", "task"} <= name.entities.keys():
+            strangers.append(path)
+            continue
+        names.append(name)
+        places.append((path, neighbours))
+        if is_record and "MegrelFormat" in read_sidecar(path, notes):
+            ours.add(name.stem)
+    named = zip(respelled(names, ours, notes), places, strict=True)
+    return [(name, *place) for name, place in named], strangers
 
 
 def _holds_features(name: ResultName) -> bool:

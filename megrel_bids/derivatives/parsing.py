@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from megrel_bids.arrays import FloatArray
+from megrel_bids.derivatives.spellings import folded, tidy
 from megrel_bids.derivatives.tsv import MISSING, cell_text
 from megrel_bids.errors import MegrelError
 from megrel_bids.limits import MAX_NODES
@@ -99,7 +100,8 @@ def _any_matrix(path: Path, notes: Notes) -> tuple[list[str], FloatArray]:
         header.pop()
     names = [row[0] for row in rows]
     # R writes no cell above the row names.
-    nodes = header if sorted(header) == sorted(names) else header[1:]
+    nodes = header if sorted(map(folded, header)) == sorted(map(folded, names)) else header[1:]
+    names = _spelled_as(nodes, names)
     for labels in (nodes, names):
         for name, count in Counter(labels).items():
             if count > 1:
@@ -121,6 +123,14 @@ def _any_matrix(path: Path, notes: Notes) -> tuple[list[str], FloatArray]:
             )
         cells += [*row[:index], MISSING, *row[index + 1 : len(nodes)]]
     return nodes, _numbers(cells, path, notes).reshape(len(nodes), len(nodes))
+
+
+def _spelled_as(nodes: list[str], names: list[str]) -> list[str]:
+    """The rows' names as the header has them, where only one of its nodes can be meant."""
+    alike = Counter(map(folded, nodes))
+    spelling = {folded(node): node for node in nodes if alike[folded(node)] == 1}
+    spelling_if_twins = {tidy(node): node for node in nodes}
+    return [spelling.get(folded(name)) or spelling_if_twins.get(tidy(name), name) for name in names]
 
 
 def _numbers(cells: list[str], path: Path, notes: Notes) -> FloatArray:

@@ -1,8 +1,10 @@
 """One kind of feature from many recordings, matched by name."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Generic, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -11,6 +13,7 @@ from megrel_bids.arrays import FloatArray, IntArray
 from megrel_bids.derivatives.catalogue import Kind
 from megrel_bids.derivatives.dense import Grid, read_map
 from megrel_bids.derivatives.parsing import read_long_table, read_matrix
+from megrel_bids.derivatives.spellings import Listing, Names, Spellings, folded, some_of, tidy
 from megrel_bids.derivatives.tsv import MISSING, cell_text
 from megrel_bids.errors import MegrelError
 from megrel_bids.limits import MAX_NODES
@@ -22,6 +25,7 @@ _REQUIRED_COLUMNS = {
     "graph": ("metric", "band", "threshold", "density", "node", "measure"),
 }
 
+_Layout = TypeVar("_Layout")
 Row = tuple[IntArray, FloatArray]
 """The features of one file: their ids and their values."""
 
@@ -54,40 +58,132 @@ class FeatureReader:
         The grid of each kind of map that was read.
     """
 
-    def __init__(self, notes: Notes) -> None:
+    def __init__(self, notes: Notes, kinds: Sequence[Kind] = ()) -> None:
         self.grids: dict[Kind, Grid] = {}
-        self._notes = notes
+        self._notes, self._spellings = notes, Spellings(notes)
         self._links: dict[str, _Links] = {}
         self._tables: dict[Kind, _TableRows] = {}
+        # The tables' cells follow the files' names.
+        in_names = list(dict.fromkeys((kind.meas, kind.desc) for kind in kinds))
+        self._spellings.settle(("metric", "band"), [Listing(in_names, "the output folder")])
 
     def read(self, kind: Kind, paths: Sequence[Path | None]) -> Features:
         """`paths` has each recording's file, or None."""
+        present = {index: path for index, path in enumerate(paths) if path}
+        files = list(present.values())
         source: _Links | _TableRows | _Points
         if kind.suffix == "relmat":
             source = self._links.setdefault(kind.where, _Links())
+            matrices = zip(self.matrices(kind, files), files, strict=True)
+            rows = [(source.number(names, path), links) for (names, links), path in matrices]
         elif kind.suffix == "map":
             source = _Points(kind, self.grids)
+            rows = [source.read(path) for path in files]
         else:
             family = Kind("", kind.suffix, kind.where, meas=kind.meas, desc=kind.desc)
             source = self._tables.setdefault(family, _TableRows(kind.suffix))
-        rows = {i: source.read(path, self._notes) for i, path in enumerate(paths) if path}
+            rows = self._table_rows(kind, source, files)
         # Files with the same layout share one array of ids.
-        layouts = {id(own): own for own, _ in rows.values()}
+        layouts = {id(own): own for own, _ in rows}
         ids = np.unique(np.concatenate(list(layouts.values())))
         columns = {key: np.searchsorted(ids, own) for key, own in layouts.items()}
         values = np.full((len(paths), len(ids)), np.nan)
-        for index, (own, numbers) in rows.items():
+        for index, (own, numbers) in zip(present, rows, strict=True):
             values[index, columns[id(own)]] = numbers
         return Features(ids, source.keys(ids), values)
+
+    def matrices(self, kind: Kind, paths: Sequence[Path]) -> list[tuple[Names, FloatArray]]:
+        """Each file's nodes, spelled as in all tables of the place, and its upper triangle."""
+        layouts = _Layouts[Names]()
+        read = [
+            (layouts.add(names, path), links)
+            for path in paths
+            for names, links in [read_matrix(path, self._notes)]
+        ]
+        listings = layouts.listings(lambda names, _: [(name,) for name in names])
+        spelled = self._spelled(kind, ("node",), listings)
+        nodes = [tuple(name for (name,) in listing.rows) for listing in spelled]
+        return [(nodes[layout], links) for layout, links in read]
+
+    def _table_rows(self, kind: Kind, table: "_TableRows", paths: Sequence[Path]) -> list[Row]:
+        layouts = _Layouts[tuple[Names, Names]]()
+        read = [
+            (layouts.add((header, keys), path), values)
+            for path in paths
+            for header, keys, values in [read_long_table(path, self._notes)]
+        ]
+        listings = layouts.listings(lambda layout, path: table.split(*layout, path))
+        ids = [table.number(listing) for listing in self._spelled(kind, table.columns, listings)]
+        return [(ids[layout], values) for layout, values in read]
+
+    def _spelled(self, kind: Kind, columns: Names, listings: list[Listing]) -> list[Listing]:
+        changes = self._spellings.settle(columns, listings, kind.where)
+        if any(changes):
+            listings = [_changed(listing, changes) for listing in listings]
+        for listing in listings:
+            for row, count in Counter(listing.rows).items():
+                if count > 1:
+                    text = " ".join(row)[:120]
+                    raise MegrelError(f"{listing.origin} has two rows for {text}. Keep one.")
+        if not kind.data and (rare := _rare(columns, listings)):
+            self._notes.warn(
+                f"In {kind.where}, few recordings have {some_of(rare)}. If one is another's name "
+                "misspelt, correct it: each is a feature of its own, with fewer participants."
+            )
+        return listings
+
+
+def _changed(listing: Listing, changes: list[dict[str, str]]) -> Listing:
+    rows = [
+        tuple(own.get(name, name) for own, name in zip(changes, row, strict=True))
+        for row in listing.rows
+    ]
+    return replace(listing, rows=rows)
+
+
+def _rare(columns: Names, listings: list[Listing]) -> list[str]:
+    """The names, or failing those the rows, that at most half of the files have."""
+    total = sum(listing.files for listing in listings)
+    names: Counter[str] = Counter()
+    rows: Counter[str] = Counter()
+    for listing in listings if listings[1:] else ():
+        own = dict.fromkeys(pair for row in listing.rows for pair in zip(columns, row, strict=True))
+        names.update({f"the {column} {name[:80]!r}": listing.files for column, name in own})
+        rows.update({f"the row {' '.join(row)[:120]!r}": listing.files for row in listing.rows})
+    for counts in (names, rows):
+        if rare := [text for text, count in counts.items() if 2 * count <= total]:
+            return [
+                f"{text} ({counts[text]} of {total})"
+                for text in sorted(rare, key=counts.__getitem__)
+            ]
+    return []
+
+
+class _Layouts(Generic[_Layout]):
+    """The distinct sets of names in some files. Most files share one, which is worked on once."""
+
+    def __init__(self) -> None:
+        self._numbers: dict[_Layout, int] = {}
+        self._paths: dict[int, list[Path]] = {}
+
+    def add(self, layout: _Layout, path: Path) -> int:
+        number = self._numbers.setdefault(layout, len(self._numbers))
+        self._paths.setdefault(number, []).append(path)
+        return number
+
+    def listings(self, rows: Callable[[_Layout, Path], list[Names]]) -> list[Listing]:
+        return [
+            Listing(rows(layout, paths[0]), str(paths[0]), len(paths))
+            for layout, paths in zip(self._numbers, self._paths.values(), strict=True)
+        ]
 
 
 @dataclass
 class _Links:
     nodes: dict[str, int] = field(default_factory=dict)
-    layouts: dict[tuple[str, ...], IntArray] = field(default_factory=dict)
+    layouts: dict[Names, IntArray] = field(default_factory=dict)
 
-    def read(self, path: Path, notes: Notes) -> Row:
-        names, values = read_matrix(path, notes)
+    def number(self, names: Names, path: Path) -> IntArray:
         if names not in self.layouts:
             numbers = np.array([self.nodes.setdefault(name, len(self.nodes)) for name in names])
             if len(self.nodes) > MAX_NODES:
@@ -97,7 +193,7 @@ class _Links:
                 )
             ends = numbers[np.array(np.triu_indices(len(names), 1))]
             self.layouts[names] = ends.min(axis=0) * MAX_NODES + ends.max(axis=0)
-        return self.layouts[names], values
+        return self.layouts[names]
 
     def keys(self, ids: IntArray) -> pd.DataFrame:
         first, second = np.divmod(ids, MAX_NODES)
@@ -109,20 +205,16 @@ class _Links:
 @dataclass
 class _TableRows:
     suffix: str
-    columns: tuple[str, ...] = ()
-    rows: dict[tuple[str, ...], int] = field(default_factory=dict)
-    layouts: dict[tuple[tuple[str, ...], tuple[str, ...]], IntArray] = field(default_factory=dict)
+    columns: Names = ()
+    rows: dict[Names, int] = field(default_factory=dict)
 
-    def read(self, path: Path, notes: Notes) -> Row:
-        header, keys, values = read_long_table(path, notes)
-        if (header, keys) not in self.layouts:
-            self.layouts[header, keys] = self._number(header, keys, path)
-        return self.layouts[header, keys], values
-
-    def _number(self, header: tuple[str, ...], keys: tuple[str, ...], path: Path) -> IntArray:
+    def split(self, header: Names, keys: Names, path: Path) -> list[Names]:
+        """Each row's keys, in the order of `columns`."""
         required = _REQUIRED_COLUMNS.get(self.suffix, ())
-        names = [name.strip() for name in header]
-        names = [name.lower() if name.lower() in required else name for name in names]
+        known = {folded(name): name for name in (*_REQUIRED_COLUMNS["graph"], *self.columns)}
+        names = [tidy(name) for name in header]
+        if len({folded(name) for name in names}) == len(set(names)):
+            names = [known.get(folded(name), name) for name in names]
         # A nameless column holds the row numbers that pandas and R add.
         named = [name for name in names if name]
         self.columns = self.columns or (*required, *(n for n in named if n not in required))
@@ -132,17 +224,17 @@ class _TableRows:
                 f"it needs {', '.join(self.columns)}."
             )
         places = [(names.index(name), name) for name in self.columns]
-        numbers: dict[int, None] = {}
+        rows = []
         for key in keys:
             cells = key.split("\t")
             if len(cells) != len(names):
                 raise MegrelError(f"{path}: the row {key[:80]!r} needs one cell for each column.")
-            row = tuple(_key_text(cells[index], name) for index, name in places)
-            number = self.rows.setdefault(row, len(self.rows))
-            if number in numbers:
-                raise MegrelError(f"{path} has two rows for {' '.join(row)[:120]}. Keep one.")
-            numbers[number] = None
-        return np.array(list(numbers), dtype=np.int64)
+            rows.append(tuple(_key_text(cells[index], name) for index, name in places))
+        return rows
+
+    def number(self, listing: Listing) -> IntArray:
+        numbers = [self.rows.setdefault(row, len(self.rows)) for row in listing.rows]
+        return np.array(numbers, dtype=np.int64)
 
     def keys(self, ids: IntArray) -> pd.DataFrame:
         rows = list(self.rows)
@@ -168,7 +260,7 @@ class _Points:
     grids: dict[Kind, Grid]
     last: IntArray = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
 
-    def read(self, path: Path, _: Notes) -> Row:
+    def read(self, path: Path) -> Row:
         grid, points, values = read_map(path)
         if not self.grids.setdefault(self.kind, grid).matches(grid):
             raise MegrelError(

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 from megrel_bids.derivatives.revisions import (
     EARLIER,
+    REVISION_KEY,
     corrections_since,
     earlier_revision,
     earlier_revision_warning,
@@ -62,7 +63,8 @@ def _notices(revision: int, whose: str) -> list[Notice]:
 
 def _group_revision(group: Json) -> int | None:
     """Before revisions were stored, only the lack of a hash marked another tool's tables."""
-    return revision_of(group, "group.json") if group.get("SettingsHash") else None
+    is_ours = REVISION_KEY in group or group.get("SettingsHash")
+    return revision_of(group, "group.json") if is_ours else None
 
 
 def _revisions(recordings: Iterable[Json]) -> set[int]:

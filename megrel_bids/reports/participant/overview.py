@@ -66,6 +66,17 @@ def _warnings(recordings: list[Recording]) -> list[Notice]:
     return [Notice(f"Warnings for {who}", texts) for who, texts in by_owners.items()]
 
 
+def _steps(recordings: list[Recording]) -> list[list[Cell]]:
+    stated = [each.qc.get("Steps") for each in recordings]
+    tables = [steps if isinstance(steps, dict) else {} for steps in stated]
+    rows = []
+    for step in dict.fromkeys(step for steps in tables for step in steps):
+        texts = [str(steps.get(step, "not stated")) for steps in tables]
+        differs = len({text for text, steps in zip(texts, tables, strict=True) if steps}) > 1
+        rows.append([Cell(step + " (differs)" * differs), *map(Cell, texts)])
+    return rows
+
+
 def _quality(recordings: list[Recording]) -> Table:
     rows = []
     for key, (heading, show) in _ROWS.items():
@@ -78,5 +89,6 @@ def _quality(recordings: list[Recording]) -> Table:
                 text = f"{show(value)}{share}"
             cells.append(Cell(text))
         rows.append([Cell(heading), *cells])
+    rows += _steps(recordings)
     header = ["Recording", *(each.label for each in recordings)]
     return Table(header, rows, files=[each.file("qc") for each in recordings], sortable=False)

@@ -65,10 +65,10 @@ class Cohort:
         row = {label: index for index, label in enumerate(self.participants)}
         column = map(self.repeats.index, repeats)
         self.cells = [(row[label], index) for label, index in zip(labels, column, strict=True)]
-        self.reader = FeatureReader(notes)
         self.noise_references: dict[Kind, str] = {}
         self._scratch, self._notes = scratch, notes
         self._kinds = self._find_kinds()
+        self.reader = FeatureReader(notes, self._kinds)
         self._read: dict[Kind, Features] = {}
         self._on_disk: dict[Kind, Path] = {}
         self._bytes = 0

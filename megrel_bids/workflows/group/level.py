@@ -16,6 +16,7 @@ from megrel_bids.derivatives.catalogue import (
 )
 from megrel_bids.derivatives.output import software_versions
 from megrel_bids.derivatives.revisions import REVISION_KEY
+from megrel_bids.derivatives.spellings import some_of
 from megrel_bids.derivatives.writing import ResultWriter, write_json
 from megrel_bids.errors import ExitCode, MegrelError
 from megrel_bids.notes import Notes, logger
@@ -49,6 +50,7 @@ from megrel_bids.workflows.group.analyses import (
 )
 from megrel_bids.workflows.group.cohort import Cohort
 from megrel_bids.workflows.group.design import number_repeats, select_stored
+from megrel_bids.workflows.group.differences import warn_of_unequal_steps
 from megrel_bids.workflows.group.publishing import RECORD, staging
 from megrel_bids.workflows.group.recordings import (
     reason_unusable,
@@ -171,6 +173,7 @@ class _Run:
         reasons = {each.stem: self.reason(each) for each in members if self.reason(each)}
         _warn_of_gaps(study, [each for each in members if each.stem in self.chosen])
         _warn_of_unequal_lengths(study)
+        warn_of_unequal_steps(study)
         n_repeated = study.n_repeated(cohort.having())
         names = [name for name in ANALYSES if name in study.options.analyses]
         if _wants_repeats(self.settings):
@@ -271,6 +274,10 @@ def _warn_of_gaps(study: Study, chosen: list[StoredRecording]) -> None:
                 f"{len(lacking)} of {len(recordings)} recordings, such as {lacking[0]}, lack some "
                 f"or all of the results in {where}."
             )
+    counts = Counter(kind for each in recordings for kind in each.files if not kind.data)
+    if rare := sorted(kind for kind, count in counts.items() if 2 * count <= len(recordings)):
+        told = [f"{kind} ({counts[kind]} of {len(recordings)})" for kind in rare]
+        study.notes.warn(f"Few recordings have {some_of(told)}.")
 
 
 def _warn_of_unequal_lengths(study: Study) -> None:

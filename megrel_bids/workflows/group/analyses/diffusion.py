@@ -9,7 +9,6 @@ import pandas as pd
 
 from megrel_bids.arrays import FloatArray
 from megrel_bids.derivatives.catalogue import Kind
-from megrel_bids.derivatives.parsing import read_matrix
 from megrel_bids.measures.diffusion import diffusion_distances
 from megrel_bids.measures.thresholds import cost_efficient_trees
 from megrel_bids.reliability.scaling import plane_scaling
@@ -76,7 +75,7 @@ def _sources(study: Study) -> Iterator[tuple[Kind, Files]]:
 
 def _graphs(study: Study, kind: Kind, files: Files) -> list[FloatArray]:
     """Each recording's graph on all the nodes, with NaN for those that it lacks."""
-    read = [read_matrix(path, study.notes) for path in files.values()]
+    read = study.cohort.reader.matrices(kind, list(files.values()))
     nodes = pd.Index(dict.fromkeys(name for names, _ in read for name in names))
     graphs = []
     for names, links in read:
