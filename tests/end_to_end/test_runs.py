@@ -2,6 +2,7 @@
 
 import json
 import resource
+import shlex
 import shutil
 import signal
 import subprocess
@@ -17,6 +18,7 @@ from megrel_bids.derivatives.names import sidecar_path
 from megrel_bids.simulation.cohort import simulate_cohort
 from megrel_bids.simulation.design import CohortDesign
 from tests.end_to_end.command import COMMAND, digests, megrel, tables
+from tests.workflows.group.test_revisions import unstamp
 
 QUICK = [
     *("--bands", "alpha", "--metrics", "plv", "pli", "bwc", "--epoch-seconds", "2"),
@@ -151,6 +153,24 @@ def test_changes_redo_just_what_they_touch(bids, tmp_path):
     assert run(metrics="pli", epoch_seconds=1) != cleaned_at
     qc = json.loads(next(output.rglob("*_qc.json")).read_text())
     assert channels.read_text().splitlines()[1].split("\t")[0].replace(" ", "") in qc["BadChannels"]
+
+
+@pytest.mark.slow
+def test_the_command_for_a_mixed_folder_makes_it_a_fresh_one(bids, undisturbed, tmp_path):
+    no_cache = shutil.ignore_patterns(".work")
+    output = shutil.copytree(undisturbed, tmp_path / "Ann's $HOME; out", ignore=no_cache)
+    # Its fingerprint still fits, so only its revision says that it is not done.
+    unstamp(output, "sub-02_ses-1_*")
+    power = next(output.glob("sub-02/ses-1/meg/*_atlas-DK_power.tsv"))
+    power.write_text(power.read_text().replace("\t0.", "\t1."))
+    shutil.copy(power, power.with_name(power.name.replace("power", "dropped")))
+    command = megrel(bids, output, "group", expect=65).stderr.splitlines()[-1]
+    script = f'megrel() {{ {shlex.join(COMMAND)} "$@" --nprocs 1; }}; {command}'
+    subprocess.run(["sh", "-c", script], check=True)
+    assert tables(output) == tables(undisturbed)
+    assert digests(output / "code") == digests(undisturbed / "code")
+    assert digests(output / "sub-02").keys() == digests(undisturbed / "sub-02").keys()
+    assert "revision" not in megrel(bids, output, "group").stderr
 
 
 def test_one_bad_recording_stops_no_other(bids, undisturbed, tmp_path):

@@ -15,7 +15,9 @@ import pytest
 import megrel_bids as megrel
 from megrel_bids.settings.model import Settings
 from megrel_bids.settings.stored import read_stored
+from megrel_bids.version import CORRECTIONS
 from megrel_bids.workflows.cache import content_digest
+from tests.reports.folders import Parsed
 
 CHANGED_IN_THAT_RUN = {
     *("atlas.name", "bands", "epochs.seconds", "controls.floor"),
@@ -58,6 +60,7 @@ def test_the_results_give_their_iccs_and_pages(output):
     table = pd.read_csv(output / "group/task-rest_atlas-four_meas-plv_desc-beta_icc.tsv", sep="\t")
     link = table.query("node1 == 'left' and node2 == 'right'").squeeze()
     assert link["icc"] == pytest.approx((between - within) / (between + within))
+    assert CORRECTIONS[2][0] in Parsed(output / "group.html").text
 
     megrel.run(output.with_name("bids"), output, "participant", reports_only=True)
     assert "Coregistration" in (output / "sub-01.html").read_text(encoding="utf-8")
