@@ -1,7 +1,9 @@
-"""FieldTrip's detectors of jumps, muscle and eye artefacts, at the recording's own rate."""
+"""Blanks, and FieldTrip's jumps, muscle and eye artefacts, found at the recording's own rate."""
+
+import math
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
+from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from megrel_bids.arrays import BoolArray, FloatArray, IntArray
 from megrel_bids.preprocessing.filtering import BandFilter
@@ -16,6 +18,11 @@ _SD_PER_MAD = 1.4826
 _LOWEST_MUSCLE_HZ = 45.0
 # Wide, so that a burst does not ring on through the notch.
 _MUSCLE_NOTCH_WIDTH = 8.0
+# A blank lasts this many blocks or more, under this share of the usual step between blocks.
+_BLOCK_SECONDS, _BLANK_BLOCKS, _BLANK_SHARE = 0.01, 9, 0.15
+# The step that a sensor's own noise makes, in tesla.
+_LIVE_STEP = 3e-14
+_MOST_BLANK_SENSORS = 64
 
 
 def find_jumps(data: FloatArray, rows: IntArray, timeline: Timeline, limit: float) -> BoolArray:
@@ -29,6 +36,35 @@ def find_jumps(data: FloatArray, rows: IntArray, timeline: Timeline, limit: floa
     for row in rows:
         steps = np.concatenate([abs(np.diff(median_of_nine(data[row, a:b]))) for a, b in spans])
         flagged[samples[_outliers(steps, limit)]] = True
+    return flagged
+
+
+def find_blanks(data: FloatArray, weights: FloatArray, timeline: Timeline) -> BoolArray:
+    """The samples at which all sensors are far quieter than usual.
+
+    MaxFilter blanks what it cannot compensate, and a later filter makes those zeros tiny values.
+
+    Parameters
+    ----------
+    weights : array, shape (n_sensors,)
+        From each of the first rows to tesla, or their like; 0 for a bad sensor.
+    """
+    size, rows = max(round(_BLOCK_SECONDS * timeline.sfreq), 1), np.flatnonzero(weights)
+    spans = [(a, a + (b - a) // size * size) for a, b in timeline.spans if b - a > 2 * size]
+    flagged = np.zeros(data.shape[1], dtype=bool)
+    if not spans or not len(rows):
+        return flagged
+    rows, levels = rows[:: math.ceil(len(rows) / _MOST_BLANK_SENSORS) | 1], []
+    for start, stop in spans:
+        means = np.array([data[row, start:stop].reshape(-1, size).mean(axis=1) for row in rows])
+        # Steps, because a high-pass leaves a slow swing in a blank.
+        steps = np.median(abs(np.diff(means)) * weights[rows, None], axis=0)
+        levels.append(maximum_filter1d(np.r_[steps, steps[-1]], _BLANK_BLOCKS))
+    quiet, loud = np.quantile(np.concatenate(levels), [0.25, 0.95])
+    # Where much of the recording is blank, the quiet level is a blank's own.
+    limit = _BLANK_SHARE * max(quiet, min(loud, _LIVE_STEP))
+    for (start, stop), level in zip(spans, levels, strict=True):
+        flagged[start:stop] = np.repeat(level < limit, size)
     return flagged
 
 

@@ -1,20 +1,26 @@
 """A recording's samples in memory, with the faults that make them unusable found."""
 
+import math
 from dataclasses import dataclass
 
 import mne
 import numpy as np
 
-from megrel_bids.arrays import BoolArray, FloatArray
+from megrel_bids.arrays import BoolArray, FloatArray, IntArray
+from megrel_bids.dataset.events import is_rejection
 from megrel_bids.errors import ExitCode, MegrelError
 from megrel_bids.notes import Notes
+from megrel_bids.preprocessing.detectors import find_blanks
 from megrel_bids.preprocessing.headers import node_name
-from megrel_bids.preprocessing.helmet import Helmet
+from megrel_bids.preprocessing.helmet import MAGNETOMETER_SCALE, Helmet
 from megrel_bids.preprocessing.timeline import Timeline, blame, runs, span_mask
 
 _VALUES_AT_ONCE = 4_000_000
 _SHORTEST_SECONDS = 0.25
 _STILL_SAMPLES = 3
+# Seconds over which a filter blurs the ends of a blank.
+_BLANK_PADDING = 0.25
+_SAMPLES_FOR_A_LOOK = 5000
 
 
 @dataclass(frozen=True)
@@ -38,6 +44,12 @@ class Measurement:
     @property
     def sfreq(self) -> float:
         return self.timeline.sfreq
+
+    def some_samples(self, rows: IntArray) -> FloatArray:
+        """A few thousand clean samples from all over the recording, less each span's mean."""
+        step = math.ceil(self.timeline.mask.sum() / _SAMPLES_FOR_A_LOOK)
+        pieces = [self.data[:, a:b:step][rows].astype(float) for a, b in self.timeline.spans]
+        return np.hstack([piece - piece.mean(axis=1, keepdims=True) for piece in pieces])
 
 
 def load_measurement(raw: mne.io.BaseRaw, helmet: Helmet, notes: Notes) -> Measurement:
@@ -69,17 +81,15 @@ def load_measurement(raw: mne.io.BaseRaw, helmet: Helmet, notes: Notes) -> Measu
     timeline = timeline.rejecting(span_mask(stretches, raw.n_times), "flat")
     if not timeline.mask.any():
         raise MegrelError("the MEG data are all zero or constant. Check the file and its export.")
+    weights = ~bad[: len(helmet.sensors)] * helmet.scale[:, 0] / MAGNETOMETER_SCALE
+    timeline = timeline.rejecting(find_blanks(data, weights, timeline), "flat", _BLANK_PADDING)
+    require_clean_time(timeline)
     return Measurement(info, data, timeline, absent, bad)
 
 
 def require_clean_time(timeline: Timeline) -> None:
     if np.diff(timeline.spans).max(initial=0) < _SHORTEST_SECONDS * timeline.sfreq / 2:
         raise MegrelError(f"no clean data are left.\n{blame(timeline.shares())}")
-
-
-def is_rejection(description: str) -> bool:
-    """Whether an annotation marks an artefact, or the joint of two pieces of a recording."""
-    return description.upper().startswith(("BAD", "EDGE"))
 
 
 def _annotated(raw: mne.io.BaseRaw) -> Timeline:
