@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from megrel_bids.arrays import BoolArray, FloatArray
+from megrel_bids.arrays import BoolArray, FloatArray, IntArray
 from megrel_bids.preprocessing.filtering import BandFilter
 from megrel_bids.preprocessing.headers import maxwell_record, recorded_band
 from megrel_bids.preprocessing.helmet import Helmet
@@ -15,6 +15,13 @@ from megrel_bids.settings.cleaning import RATE_PER_LOW_PASS, Channels
 _MOST_WINDOWS = 20
 _HIGH_PASS = 0.5
 _NEIGHBOURS = 8
+_REFITS = 2
+_TINY = np.finfo(float).tiny ** 0.5
+# A sensor is predicted from up to this many others, with this many independent values for each.
+_MOST_PREDICTORS, _VALUES_PER_PREDICTOR = 100, 5
+# A strong source near a sensor also escapes the multipoles. So the sensor must have this many
+# times the usual noise as well, or be wrong by this share of the field around it.
+_NOISIER, _WRONG_SHARE = 2.0, 0.25
 
 
 def find_bad_channels(
@@ -43,10 +50,13 @@ def find_bad_channels(
     good &= sum(_flat(window, good, helmet, options) for window in windows) < needed
     # An earlier Maxwell filter has rebuilt its bad channels, and left no residual to judge by.
     if options.detect and not maxwell_record(measurement.info) and good.sum() > _NEIGHBOURS:
-        good &= _count_unlike_neighbours(windows, good, helmet, options) < needed
+        n_values = 2 * band.high * np.diff(ranges).sum() / sfreq
+        noise = _own_noise(windows, good, helmet, n_values)
+        good &= np.sum(noise > options.noise_ratio, axis=0) < needed
         if basis is not None and good.sum() > basis.shape[1]:
-            scaled = basis * helmet.scale
-            good &= _count_unexplained(windows, good, scaled, options.maxwell_z) < needed
+            misses = _multipole_misses(windows, good, basis * helmet.scale, options.maxwell_z)
+            wrong = misses > _WRONG_SHARE * _field_around(windows, good, helmet)
+            good &= np.sum(wrong | ((misses > 0) & (noise > _NOISIER)), axis=0) < needed
     bad[:n_sensors] = ~good
     return bad
 
@@ -60,40 +70,75 @@ def _flat(window: FloatArray, good: BoolArray, helmet: Helmet, options: Channels
     return flat
 
 
-def _count_unlike_neighbours(
-    windows: list[FloatArray], good: BoolArray, helmet: Helmet, options: Channels
-) -> np.ndarray:
-    """In how many windows each sensor is far noisier than the rest of its type.
+def _nearest(positions: FloatArray, count: int) -> IntArray:
+    """For each place its own index, then those of the `count` nearest others."""
+    distances = np.linalg.norm(positions[:, None] - positions, axis=2) - np.eye(len(positions))
+    return np.argsort(distances, axis=1, kind="stable")[:, : count + 1]
 
-    A field reaches several sensors, so what a regression on the nearest ones leaves is noise.
+
+def _own_noise(
+    windows: list[FloatArray], good: BoolArray, helmet: Helmet, n_values: float
+) -> FloatArray:
+    """Each sensor's own noise over the usual, shape (n_windows, n_sensors).
+
+    Any field reaches many sensors, so what a regression on them leaves is the sensor's alone,
+    however strong the brain is under it.
     """
-    counts = np.zeros(len(good), dtype=int)
+    rows = np.flatnonzero(good)
+    count = int(np.clip(n_values / _VALUES_PER_PREDICTOR, _NEIGHBOURS, _MOST_PREDICTORS))
+    groups = _nearest(helmet.positions[rows], count)
+    grams = np.array([window[rows] @ window[rows].T for window in windows])
+    power = np.einsum("wii->wi", grams)
+    for _ in range(_REFITS):
+        # A burst in one window would bend the weights, and so spoil the sensor in all windows.
+        excess = np.max(power / (np.median(power, axis=0) + _TINY), axis=1)
+        to_residual = _regression(np.tensordot(1 / np.maximum(excess, 1), grams, 1), groups)
+        power = np.maximum(np.einsum("wij,ij->wi", to_residual @ grams, to_residual), 0)
+    noise = np.zeros((len(windows), len(good)))
+    noise[:, rows] = np.sqrt(power)
     for of_type in helmet.by_type.values():
-        rows = np.flatnonzero(of_type & good)
-        if len(rows) <= _NEIGHBOURS:
-            continue
-        places = helmet.positions[rows]
-        distances = np.linalg.norm(places[:, None] - places, axis=2) - np.eye(len(rows))
-        # Each group opens with the sensor itself. Planar pairs share a place, so take more.
-        size = 2 * _NEIGHBOURS if helmet.types[rows[0]] == "grad" else _NEIGHBOURS
-        groups = np.argsort(distances, axis=1, kind="stable")[:, : size + 1]
-        for window in windows:
-            gram = window[rows] @ window[rows].T
-            gram += np.diag(1e-12 * np.diag(gram) + np.finfo(float).tiny ** 0.5)
-            residual = np.linalg.inv(gram[groups[:, :, None], groups[:, None]])[:, 0, 0] ** -0.5
-            counts[rows] += residual > options.noise_ratio * np.median(residual)
-    return counts
+        if len(alike := np.flatnonzero(of_type & good)):
+            own = noise[:, alike]
+            around = np.median(own[:, _nearest(helmet.positions[alike], 2 * _NEIGHBOURS)], axis=2)
+            usual = np.maximum(around, np.median(own, axis=1, keepdims=True))
+            noise[:, alike] = own / (usual + _TINY)
+    return noise
 
 
-def _count_unexplained(
+def _regression(gram: FloatArray, groups: IntArray) -> FloatArray:
+    """From all signals to what each group's first has beyond the rest of its group."""
+    gram = gram + np.diag(1e-12 * np.diag(gram) + _TINY)
+    to_residual = np.zeros_like(gram)
+    for group in groups:
+        weights = np.linalg.solve(gram[np.ix_(group, group)], np.eye(len(group), 1))[:, 0]
+        to_residual[group[0], group] = weights / weights[0]
+    return to_residual
+
+
+def _field_around(windows: list[FloatArray], good: BoolArray, helmet: Helmet) -> FloatArray:
+    """The RMS over each sensor's nearest gradiometers, shape (n_windows, n_sensors).
+
+    Magnetometers would mostly show the room.
+    """
+    rows = np.flatnonzero(good & helmet.by_type.get("grad", good))
+    power = np.array([window[rows].var(axis=1) for window in windows])
+    distances = np.linalg.norm(helmet.positions[:, None] - helmet.positions[rows], axis=2)
+    nearest = np.argsort(distances, axis=1, kind="stable")[:, :_NEIGHBOURS]
+    return np.sqrt(power[:, nearest].mean(axis=2))
+
+
+def _multipole_misses(
     windows: list[FloatArray], good: BoolArray, basis: FloatArray, limit: float
-) -> np.ndarray:
-    """In how many windows each sensor's multipole residual stands out, as MaxFilter judges it."""
+) -> FloatArray:
+    """The RMS by which the others' multipoles miss a sensor, shape (n_windows, n_sensors).
+
+    It is 0 unless the range of the sensor's residual stands out, as MaxFilter judges it.
+    """
     rows = np.flatnonzero(good)
     span = np.linalg.qr(basis[rows] / np.linalg.norm(basis[rows], axis=0))[0]
     outside = np.eye(len(rows)) - span @ span.T
-    counts = np.zeros(len(good), dtype=int)
-    for window in windows:
+    misses = np.zeros((len(windows), len(good)))
+    for window, missed in zip(windows, misses, strict=True):
         projector, residual = outside, outside @ window[rows]
         left = np.ones(len(rows), dtype=bool)
         while left.sum() > basis.shape[1] + 1:
@@ -101,10 +146,10 @@ def _count_unexplained(
             worst = ranges.argmax()
             if ranges[worst] - ranges[left].mean() <= limit * ranges[left].std():
                 break
+            missed[rows[worst]] = residual[worst].std() / projector[worst, worst]
             # Leaving a sensor out of the fit is a rank-one change of the residual.
             spread = projector[:, worst] / projector[worst, worst]
             residual = residual - np.outer(spread, residual[worst])
             projector = projector - np.outer(spread, projector[worst])
             left[worst] = False
-        counts[rows] += ~left
-    return counts
+    return misses

@@ -6,7 +6,7 @@ import pytest
 
 from megrel_bids.preprocessing import signatures, unmixing
 from megrel_bids.preprocessing.timeline import span_mask
-from megrel_bids.simulation.design import Artifacts, Noise
+from megrel_bids.simulation.design import FAULTS, Artifacts, Noise
 from tests.preprocessing.helpers import (
     PLAIN,
     QUIET,
@@ -140,8 +140,42 @@ def test_jumps_and_muscle_are_rejected_and_do_not_ring():
     assert error(result.data()[row, samples], expected.data()[row, samples]) < 0.1
 
 
-def test_bad_channels_are_those_planted():
-    spoiled = visit(artifacts=Artifacts(14, 65, 0, 0, 6))
+@pytest.mark.parametrize(
+    ("blanks", "left", "rate"),
+    [([(10, 14)], 0, 200), ([(0, 2), (20, 20.4)], 0.02, 300), ([(5, 25)], 0, 250)],
+)
+def test_blanked_stretches_are_rejected_after_a_filter_has_blurred_them(blanks, left, rate):
+    raw = visit().raw.copy().pick("meg")
+    for blank in blanks:
+        samples = slice(*raw.time_as_index(blank))
+        raw[:, samples] = left * raw[:, samples][0]
+    result, _ = run(raw.filter(0.3, 80, **QUIET).resample(rate, **QUIET), **PLAIN)
+    clean, times = span_mask(result.spans, result.raw.n_times), result.raw.times
+    for start, stop in blanks:
+        assert not clean[(times >= start) & (times < stop)].any()
+    lost = np.diff(blanks).sum() + 0.6 * len(blanks)
+    assert result.quality["CleanSeconds"] > 30 - lost
+
+
+def test_quiet_stretches_that_are_alive_stay():
+    raw = visit().raw.copy().pick("meg")
+    raw[:, :6000] = 10 * raw[:, :6000][0]
+    assert run(raw, **PLAIN, maxwell={"method": "off"})[0].quality["CleanSeconds"] == 30
+
+
+def test_sensors_with_a_wrong_gain_or_a_shared_fault_are_bad():
+    raw = visit().raw.copy().pick("meg")
+    data, row = raw.get_data(), raw.ch_names.index("MEG1922")
+    data[row] *= -1
+    fault = 3e-11 * np.random.default_rng(0).normal(size=raw.n_times)
+    data[[raw.ch_names.index(name) for name in ("MEG0712", "MEG0713")]] += fault
+    found = run(with_data(raw, data), **NO_ICA)[0].quality["BadChannels"]
+    assert found == ["MEG0712", "MEG0713", "MEG1922"]
+
+
+@pytest.mark.parametrize("strength", [0.3, 10])
+def test_bad_channels_are_those_planted(strength):
+    spoiled = visit(artifacts=Artifacts(14, 65, 0, 0, 5, FAULTS), strength=strength)
     result, _ = run(spoiled.raw, **NO_ICA)
     assert result.quality["BadChannels"] == sorted(spoiled.bad_channels)
 
@@ -174,8 +208,8 @@ def test_fastica_finds_what_picard_finds():
 
     rng = np.random.default_rng(0)
     mixed = rng.normal(size=(4, 4)) @ rng.laplace(size=(4, 5000))
-    whitener, _, expected = picard(mixed, ortho=True, random_state=0)
-    white = whitener @ (mixed - mixed.mean(axis=1, keepdims=True))
+    expected = picard(mixed, ortho=True, random_state=0)[2]
+    white = np.sqrt(5000) * np.linalg.svd(mixed - mixed.mean(axis=1)[:, None], False).Vh
     found = unmixing.polish(unmixing.search(white, 0), white) @ white
     assert abs(np.corrcoef(found, expected)[:4, 4:]).max(axis=1).min() > 0.9999
 
