@@ -13,6 +13,8 @@ from megrel_bids.preprocessing.timeline import Timeline
 _SAMPLES_AT_ONCE = 10_000
 # Eigenvalues end where they fall under the floor, or drop by the cliff to under the low level.
 _FLOOR, _CLIFF, _LOW_LEVEL = 1e-14, 1e-3, 1e-9
+# Past the few strong patterns of a room, a measurement's eigenvalues never drop this much at once.
+_STRONG_PATTERNS, _STEEP_DROP, _ROUNDING = 30, 30.0, 1e-13
 
 
 @dataclass(frozen=True)
@@ -24,12 +26,18 @@ class Filtered:
     data : array, shape (n_channels, n_clean_samples)
     timeline : Timeline
         The whole recording at the new rate.
+    tones : tuple
+        The frequencies that notches have removed.
+    tsss_seconds : float
+        The length of the windows in which tSSS has cleaned the data; 0 if it has not.
     """
 
     info: mne.Info
     data: FloatArray
     timeline: Timeline
     bandwidth: float
+    tones: tuple[float, ...]
+    tsss_seconds: float = 0.0
 
     def through(self, matrix: FloatArray) -> FloatArray:
         """`matrix` times the first rows of the data, in double precision."""
@@ -108,6 +116,17 @@ def eigenvalue_rank(values: FloatArray) -> int:
     relative = np.maximum(values / values[0], 0)
     cliff = (relative[1:] < _CLIFF * relative[:-1]) & (relative[1:] < _LOW_LEVEL)
     return int(np.argmax(np.r_[cliff | (relative[1:] < _FLOOR), True])) + 1
+
+
+def rank_at_cliff(values: FloatArray) -> int | None:
+    """The rank, if these eigenvalues, largest first, fill under half of their dimensions.
+
+    That is so after a Maxwell filter, even where the file's rounding hides the rest from
+    `eigenvalue_rank`.
+    """
+    middle = np.maximum(values, _ROUNDING * values[0])[_STRONG_PATTERNS : len(values) // 2]
+    drops = middle[:-1] / middle[1:]
+    return _STRONG_PATTERNS + int(drops.argmax()) + 1 if np.any(drops > _STEEP_DROP) else None
 
 
 def checked_ranks(components: Components, helmet: Helmet, notes: Notes) -> dict[str, int]:

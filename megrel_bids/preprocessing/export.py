@@ -6,10 +6,11 @@ import mne
 import numpy as np
 
 from megrel_bids.arrays import FloatArray
+from megrel_bids.dataset.events import is_rejection
 from megrel_bids.preprocessing.components import Filtered
 from megrel_bids.preprocessing.headers import is_placed
 from megrel_bids.preprocessing.helmet import Helmet, as_plain_sensor, header_with
-from megrel_bids.preprocessing.measurement import is_rejection
+from megrel_bids.preprocessing.history import completed
 from megrel_bids.preprocessing.suppression import Suppressed
 
 
@@ -33,7 +34,7 @@ def as_raw(
     raw = mne.io.RawArray(values, header, first_sample, verbose="error")
     raw.set_meas_date(_storable_date(source.info))
     marks = [
-        (mark["onset"] - source.first_time, mark["duration"], mark["description"])
+        (mark["onset"] - source.first_time, mark["duration"], _as_event(mark["description"]))
         for mark in source.annotations
         if not is_rejection(mark["description"])
     ] + [
@@ -55,6 +56,8 @@ def cleaned_header(
     ]
     channels = sensors + helmet.references + helmet.electrodes
     low, high = passband
+    history = changes.get("proc_history", info["proc_history"])
+    changes = changes | {"proc_history": [completed(entry) for entry in history]}
     header = header_with(info, channels, sfreq=rate, highpass=low, lowpass=high, **changes)
     return header.set_meas_date(_storable_date(info))
 
@@ -76,6 +79,13 @@ def forward_model(
     channels = [as_plain_sensor(helmet.channels[row]) for row in rows]
     header = header_with(info, channels, comps=[], dev_head_t=pose, maxshield=False)
     return header.set_meas_date(_storable_date(info)), components.mixing @ components.gain[:, rows]
+
+
+def _as_event(description: str) -> str:
+    """MNE leaves out the time of any annotation that starts like a mark, even ``badminton``."""
+    return (
+        f"event {description}" if description.lower().startswith(("bad", "edge")) else description
+    )
 
 
 def _storable_date(info: mne.Info) -> datetime | None:

@@ -1,24 +1,25 @@
-"""Maxwell filtering of MEGIN recordings: SSS, tSSS, and moving the head."""
+"""Signal space separation: a multipole expansion about the head, and its fit to the sensors."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import mne
 import numpy as np
-from mne.io.constants import FIFF
 
-from megrel_bids.arrays import BoolArray, FloatArray, IntArray
+from megrel_bids.arrays import FloatArray, IntArray
 from megrel_bids.errors import MegrelError
 from megrel_bids.notes import Notes
-from megrel_bids.preprocessing import multipoles, tsss
+from megrel_bids.preprocessing import multipoles
 from megrel_bids.preprocessing.calibration import Calibration
-from megrel_bids.preprocessing.components import Filtered, complement
-from megrel_bids.preprocessing.headers import head_pose, maxwell_record
+from megrel_bids.preprocessing.components import Filtered
+from megrel_bids.preprocessing.headers import head_pose
 from megrel_bids.preprocessing.multipoles import Coils, column_pinv, n_moments
 from megrel_bids.preprocessing.poses import USUAL_CENTRE, centred, head_centre
 from megrel_bids.settings.cleaning import Maxwell
 
 _WORST_CONDITION = 1000.0
 _NEAREST_SENSOR = 0.05
+_LOST_FIELD = 1e-6
 
 
 @dataclass(frozen=True)
@@ -48,12 +49,13 @@ class Expansion:
 
     def regularised(self, coils: Coils, pose: FloatArray, space: FloatArray) -> "Expansion":
         """With the moments that these sensors measure well; `space` is their `remaining_space`."""
-        full = space @ coils.basis(self.frame @ pose, self.internal, self.external)
+        full: FloatArray = space @ coils.basis(self.frame @ pose, self.internal, self.external)
         if len(full) <= full.shape[1]:
             raise MegrelError(
                 f"too few sensors for Maxwell filtering: {len(full)} are good, and over "
                 f"{full.shape[1]} are needed. Use all of the sensors, or set maxwell.method=off."
             )
+        full = _with_orthonormal_outside(full, n_moments(self.internal))
         moments = multipoles.informative_moments(full, self.internal)
         used = np.hstack([full[:, moments], full[:, n_moments(self.internal) :]])
         if np.linalg.cond(used / np.linalg.norm(used, axis=0)) > _WORST_CONDITION:
@@ -86,42 +88,6 @@ def new_expansion(
     return Expansion(frame, options.internal_order, options.external_order, moments)
 
 
-def recorded_expansion(info: mne.Info, options: Maxwell) -> Expansion:
-    """The expansion with which a file was Maxwell-filtered, from its history."""
-    record, pose = maxwell_record(info), head_pose(info)
-    internal = int(record.get("in_order", options.internal_order))
-    moments = multipoles.history_order(internal)
-    if len(flags := record.get("components", ())) >= len(moments):
-        moments = moments[np.asarray(flags[: len(moments)], dtype=bool)]
-    frame = centred(np.eye(4), np.asarray(record.get("origin", USUAL_CENTRE), float))
-    if record.get("frame") == FIFF.FIFFV_COORD_DEVICE and pose is not None:
-        frame = frame @ np.linalg.inv(pose)
-    external = int(record.get("out_order", options.external_order))
-    return Expansion(frame, internal, external, np.sort(moments))
-
-
-def history_entry(
-    expansion: Expansion, info: mne.Info, good: BoolArray, tsss_seconds: float, limit: float
-) -> dict:
-    """What tells other programs, and this one, that a file has been Maxwell-filtered."""
-    used = np.isin(multipoles.history_order(expansion.internal), expansion.moments)
-    located = head_pose(info) is not None
-    record = {
-        "job": FIFF.FIFFV_SSS_JOB_FILTER,
-        "frame": FIFF.FIFFV_COORD_HEAD if located else FIFF.FIFFV_COORD_DEVICE,
-        "origin": -expansion.frame[:3, 3].astype(np.float32),
-        "in_order": expansion.internal,
-        "out_order": expansion.external,
-        "nchan": int(good.sum()),
-        "nfree": len(expansion.moments),
-        "components": np.r_[used, np.ones(n_moments(expansion.external))].astype(np.int32),
-    }
-    steps = {"sss_info": record, "max_st": {}, "sss_cal": {}, "sss_ctc": {}}
-    if tsss_seconds:
-        steps["max_st"] = {"job": FIFF.FIFFV_SSS_JOB_ST, "subspcorr": limit, "buflen": tsss_seconds}
-    return {"creator": "megrel", "max_info": steps}
-
-
 @dataclass(frozen=True)
 class Separation:
     """The fit of an expansion to the good sensors.
@@ -129,74 +95,39 @@ class Separation:
     Attributes
     ----------
     space : array, shape (n_coordinates, n_sensors)
-        The `remaining_space` of the good sensors.
+        The `remaining_space` of the good sensors, once their cross-talk is undone.
     """
 
     expansion: Expansion
     calibration: Calibration
     space: FloatArray
 
-    def solver(self, pose: FloatArray) -> FloatArray:
-        """From the recorded values to the internal moments, shape (n_moments, n_sensors)."""
-        basis = self.space @ self.expansion.basis(self.calibration.coils, pose)
-        return column_pinv(basis)[: len(self.expansion.moments)] @ self._decoupled
-
-    def moments(
-        self, data: Filtered, poses: FloatArray, pose_of_sample: IntArray, window: int, limit: float
-    ) -> FloatArray:
-        """The internal moments' time courses, after tSSS in windows of so many samples, if any."""
-        sensors = data.data[: self.space.shape[1]]
-        if len(poses) == 1:
-            moments = data.through(self.solver(poses[0]))
-        else:
-            moments = np.empty((len(self.expansion.moments), sensors.shape[1]))
-            for index in np.unique(pose_of_sample):
-                samples = pose_of_sample == index
-                moments[:, samples] = self.solver(poses[index]) @ sensors[:, samples]
-        if not window:
-            return moments
-        cleaned, current = moments.copy(), None
-        for samples, weights in tsss.overlapping_windows(sensors.shape[1], window):
-            usual = np.bincount(pose_of_sample[samples]).argmax()
-            if usual != current:
-                current, (to_inside, to_residual) = usual, self._split(poses[usual])
-            piece = sensors[:, samples].astype(float)
-            shared = tsss.shared_waveforms(to_inside @ piece, to_residual @ piece, limit)
-            if len(shared):
-                cleaned[:, samples] -= moments[:, samples] @ shared.T @ (shared * weights)
-        return cleaned
-
-    def window(self, data: Filtered, options: Maxwell, what: str, notes: Notes) -> int:
-        """The samples in a tSSS window: fewer on a short recording, and 0 if tSSS cannot work."""
-        sfreq, n_inside = data.timeline.sfreq, len(self.expansion.moments)
-        wanted = round(options.window_seconds * sfreq)
-        length = min(wanted, data.data.shape[1])
-        n_residual = len(self.space) - n_inside - n_moments(self.expansion.external)
-        values = data.independent_values(length)
-        if not tsss.can_separate(values, n_inside, n_residual, options.correlation):
-            notes.warn(
-                f"A window of {length / sfreq:.1f} s in this pass band is too short for tSSS, "
-                f"which would remove signals by chance; {what} had SSS alone."
-            )
-            return 0
-        if tsss.lacks_sensor_noise(self.space @ data.data[: self.space.shape[1], :length]):
-            notes.warn(
-                f"It seems that {what} was Maxwell-filtered before, though its history does not "
-                "say so. tSSS would remove its signal, so it had SSS alone."
-            )
-            return 0
-        if length < wanted:
-            notes.warn(f"The tSSS window of {what} was shortened to {length / sfreq:.1f} s.")
-        return length
-
-    @property
-    def _decoupled(self) -> FloatArray:
+    @cached_property
+    def decoupled(self) -> FloatArray:
+        """From the recorded values to the coordinates of the space."""
         return self.space @ self.calibration.decoupler * self.space.any(axis=0)
 
-    def _split(self, pose: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """From the recorded values to orthonormal coordinates of the inside and the residual."""
-        basis = self.space @ self.expansion.basis(self.calibration.coils, pose)
-        basis /= np.linalg.norm(basis, axis=0)
-        n_inside = len(self.expansion.moments)
-        inside = np.linalg.qr(basis[:, :n_inside], mode="r") @ column_pinv(basis)[:n_inside]
-        return inside @ self._decoupled, complement(basis) @ self._decoupled
+    def basis(self, pose: FloatArray) -> FloatArray:
+        """In those coordinates, the internal moments' fields and then the external ones' span."""
+        fields = self.space @ self.expansion.basis(self.calibration.coils, pose)
+        return _with_orthonormal_outside(fields, len(self.expansion.moments))
+
+    def solver(self, pose: FloatArray) -> FloatArray:
+        """From the recorded values to the internal moments, shape (n_moments, n_sensors)."""
+        return column_pinv(self.basis(pose))[: len(self.expansion.moments)] @ self.decoupled
+
+    def moments(self, data: Filtered, poses: FloatArray, pose_of_sample: IntArray) -> FloatArray:
+        """The internal moments' time courses, for a head that takes these positions."""
+        sensors = data.data[: self.space.shape[1]]
+        moments = np.empty((len(self.expansion.moments), sensors.shape[1]))
+        for index in np.unique(pose_of_sample):
+            samples = pose_of_sample == index
+            moments[:, samples] = self.solver(poses[index]) @ sensors[:, samples]
+        return moments
+
+
+def _with_orthonormal_outside(fields: FloatArray, n_inside: int) -> FloatArray:
+    """Projectors take some of the external fields away, and leave the others all but alike."""
+    outside = fields[:, n_inside:]
+    span, sizes, _ = np.linalg.svd(outside / np.linalg.norm(outside, axis=0), full_matrices=False)
+    return np.hstack([fields[:, :n_inside], span[:, sizes > _LOST_FIELD * sizes[0]]])

@@ -5,25 +5,22 @@ from dataclasses import dataclass, replace
 import mne
 import numpy as np
 
-from megrel_bids.arrays import BoolArray, FloatArray, IntArray
+from megrel_bids.arrays import BoolArray, FloatArray
 from megrel_bids.dataset.reading import RawInput
 from megrel_bids.notes import Notes
 from megrel_bids.preprocessing.calibration import Calibration, read_calibration
 from megrel_bids.preprocessing.components import Components, Filtered, principal, sensor_limits
+from megrel_bids.preprocessing.filtered_before import EarlierFilter, pose_when_filtered
 from megrel_bids.preprocessing.headers import head_pose, maxwell_record
 from megrel_bids.preprocessing.helmet import Helmet
-from megrel_bids.preprocessing.maxwell import (
-    Expansion,
-    Separation,
-    history_entry,
-    new_expansion,
-    recorded_expansion,
-)
-from megrel_bids.preprocessing.movement import HeadTrack
-from megrel_bids.preprocessing.multipoles import column_pinv
+from megrel_bids.preprocessing.history import history_entry, recorded_expansions
+from megrel_bids.preprocessing.maxwell import Expansion, Separation, new_expansion
+from megrel_bids.preprocessing.measurement import Measurement
+from megrel_bids.preprocessing.movement import HeadTrack, Steps
 from megrel_bids.preprocessing.poses import distance_mm, mean_pose, probe_points
 from megrel_bids.preprocessing.projectors import applied_vectors, remaining_space
 from megrel_bids.preprocessing.suppression import Suppressed
+from megrel_bids.preprocessing.tsss import remove_nearby_sources
 from megrel_bids.settings.cleaning import Maxwell
 
 _SAME_PLACE_MM = 1e-3
@@ -31,19 +28,20 @@ _SAME_PLACE_MM = 1e-3
 
 @dataclass(frozen=True)
 class MaxwellFilter:
-    """All that a recording and its empty room share in Maxwell filtering.
+    """What is known of a recording's Maxwell filter before its bad channels are.
 
     Attributes
     ----------
+    expansion : Expansion
+        With all of its moments.
     pose, destination : array, shape (4, 4)
-        The head position in the header, and the one to give the data. Identity if unknown.
+        The head position in the helmet, and the one to give the data. Identity if unknown.
     """
 
     helmet: Helmet
     options: Maxwell
     expansion: Expansion
     calibration: Calibration
-    nominal: Calibration
     pose: FloatArray
     destination: FloatArray
 
@@ -55,140 +53,157 @@ class MaxwellFilter:
         fields = expansion.basis(self.calibration.coils, self.pose)
         return np.hstack([np.linalg.solve(self.calibration.decoupler, fields), lost])
 
-    def suppress(
+    def fitted(
         self,
-        data: Filtered,
-        noise: Filtered | None,
-        bad: BoolArray,
-        track: HeadTrack | None,
-        notes: Notes,
-    ) -> Suppressed:
-        good = ~bad[: len(self.helmet.sensors)]
-        lost = applied_vectors([each.info for each in (data, noise) if each], self.helmet)
-        space = remaining_space(self.helmet, good, lost)
-        if maxwell_record(data.info):
-            result = Suppressed(self._keep(data, noise, good, space, notes), head_pose(data.info))
-        else:
-            result = self._separate(data, noise, good, space, track, notes)
-        unseen = np.zeros((len(result.components.gain), len(self.helmet.references)))
-        components = replace(result.components, gain=np.hstack([result.components.gain, unseen]))
-        header = result.header | {"maxshield": False}
-        if result.pose is not None:
-            header["dev_head_t"] = mne.Transform("meg", "head", self.destination)
-        return Suppressed(components, result.pose, header)
-
-    def _separate(
-        self,
-        data: Filtered,
-        noise: Filtered | None,
+        recording: Measurement,
+        room: Measurement | None,
         good: BoolArray,
-        space: FloatArray,
         track: HeadTrack | None,
         notes: Notes,
-    ) -> Suppressed:
-        options = self.options
-        poses, pose_of_sample = self._poses(data, track, notes)
-        pose = poses[0] if len(poses) == 1 else mean_pose(poses, np.bincount(pose_of_sample) * 1.0)
-        expansion = self.expansion.regularised(self.calibration.coils, pose, space)
-        separation = Separation(expansion, self.calibration, space)
-        temporal = options.method == "tsss" and not maxwell_record(data.info, "max_st")
-        window = separation.window(data, options, "the recording", notes) if temporal else 0
+    ) -> "MaxwellFit":
+        """Settle the moments that these good sensors measure, for both recording and room."""
+        helmet, options, calibration = self.helmet, self.options, self.calibration
+        lost = applied_vectors([each.info for each in (recording, room) if each], helmet)
+        space = remaining_space(helmet, good, calibration.decoupler @ (lost * good[:, None]))
+        if maxwell_record(recording.info):
+            earlier = EarlierFilter.of(recording, room, helmet, good, options, notes)
+            separation = Separation(earlier.separation.expansion, calibration, space)
+            temporal = bool(maxwell_record(recording.info, "max_st"))
+            return MaxwellFit(self, good, separation, self.pose, None, temporal, earlier)
+        pose, moving = self.pose, None
+        wanted = options.movement_compensation and head_pose(recording.info) is not None
+        if wanted and track and (moving := track.in_steps(options.movement_step_mm)):
+            times = np.flatnonzero(recording.timeline.mask) / recording.sfreq
+            poses, pose_of_sample = moving.at(times)
+            pose = mean_pose(poses, np.bincount(pose_of_sample) * 1.0)
+        expansion = self.expansion.regularised(calibration.coils, pose, space)
+        separation = Separation(expansion, calibration, space)
+        return MaxwellFit(self, good, separation, pose, moving, options.method == "tsss", None)
+
+
+@dataclass(frozen=True)
+class MaxwellFit:
+    """All that a recording and its empty room share in Maxwell filtering.
+
+    Attributes
+    ----------
+    pose : array, shape (4, 4)
+        The head's mean position in the helmet.
+    temporal : bool
+        Whether the recording is to have tSSS, or has had it.
+    """
+
+    plan: MaxwellFilter
+    good: BoolArray
+    separation: Separation
+    pose: FloatArray
+    moving: Steps | None
+    temporal: bool
+    earlier: EarlierFilter | None
+
+    def remove_nearby(
+        self, data: Filtered, recorded: Measurement, is_room: bool, notes: Notes
+    ) -> Filtered:
+        """The temporal step, which comes first, for data that have not had it."""
+        if not self.temporal or any(maxwell_record(data.info, s) for s in ("sss_info", "max_st")):
+            return data
+        pose_at = self.moving.usual_pose if self.moving and not is_room else lambda _: self.pose
+        what = "the empty room" if is_room else "the recording"
+        options = self.plan.options
+        return remove_nearby_sources(data, recorded, self.separation, pose_at, options, what, notes)
+
+    def suppress(self, data: Filtered, noise: Filtered | None, notes: Notes) -> Suppressed:
+        """The spatial step."""
+        plan = self.plan
+        header: dict = {"maxshield": False}
+        temporal = data.tsss_seconds or maxwell_record(data.info, "max_st")
+        steps = {"Noise suppression": "tSSS" if temporal else "SSS"}
+        if self.earlier:
+            notes.method("The recording had been Maxwell-filtered, and was not filtered again.")
+            steps["Noise suppression"] += ", by an earlier program"
+            raw_room = noise and not maxwell_record(noise.info)
+            solver = self.separation.solver(self.pose) if raw_room else None
+            components = self.earlier.components(data, noise, solver, plan.destination, notes)
+            pose = self.earlier.pose
+        else:
+            self._tell(data, notes)
+            steps["Movement compensation"] = "yes" if self.moving else "no"
+            components, pose = self._separate(data, noise, notes), self.pose
+            expansion, limit = self.separation.expansion, plan.options.correlation
+            entry = history_entry(expansion, data.info, self.good, data.tsss_seconds, limit)
+            header["proc_history"] = [entry, *data.info["proc_history"]]
+        unseen = np.zeros((len(components.gain), len(plan.helmet.references)))
+        components = replace(components, gain=np.hstack([components.gain, unseen]))
+        if head_pose(data.info) is None:
+            return Suppressed(components, None, steps, header)
+        moved = {"dev_head_t": mne.Transform("meg", "head", plan.destination)}
+        return Suppressed(components, pose, steps, header | moved)
+
+    def _separate(self, data: Filtered, noise: Filtered | None, notes: Notes) -> Components:
+        helmet, separation = self.plan.helmet, self.separation
+        nominal = replace(separation, calibration=Calibration.nominal(helmet))
+        fields = separation.expansion.inside(nominal.calibration.coils, self.plan.destination)
+        sizes = np.linalg.norm(fields * helmet.scale, axis=0)[:, None]
+        if self.moving:
+            times = np.flatnonzero(data.timeline.mask) / data.timeline.sfreq
+            signals = separation.moments(data, *self.moving.at(times))
+        else:
+            signals = data.through(separation.solver(self.pose))
+        room = None
+        if noise:
+            if filtered := bool(maxwell_record(noise.info)):
+                notes.warn(
+                    "The empty room had been Maxwell-filtered and the recording had not, so their "
+                    "noise may differ. It was only brought into the recording's basis."
+                )
+            room = sizes * noise.through((nominal if filtered else separation).solver(self.pose))
+        components = Components(
+            sizes * signals,
+            room,
+            fields / sizes.T,
+            # A forward model knows only the nominal sensors, which give the same moments.
+            sizes * nominal.solver(self.pose),
+            sensor_limits(helmet, np.ones_like(self.good)),
+        )
+        return principal(components, helmet, len(sizes), notes)
+
+    def _tell(self, data: Filtered, notes: Notes) -> None:
+        expansion, options = self.separation.expansion, self.plan.options
         notes.method(
             f"Signal space separation (orders {expansion.internal} and {expansion.external}) kept "
             f"{len(expansion.moments)} internal moments [@taulu2005]."
         )
-        if seconds := window / data.timeline.sfreq:
+        if data.tsss_seconds:
             notes.method(
-                f"Its temporal extension used windows of {seconds:.3g} s "
+                f"Its temporal extension used windows of {data.tsss_seconds:.3g} s "
                 f"and a correlation limit of {options.correlation:g} [@taulu2006]."
             )
-        fields = expansion.inside(self.nominal.coils, self.destination)
-        sizes = np.linalg.norm(fields * self.helmet.scale, axis=0)[:, None]
-        signals = separation.moments(data, poses, pose_of_sample, window, options.correlation)
-        room = noise and self._room_moments(noise, separation, pose, window > 0, notes)
-        components = Components(
-            sizes * signals,
-            None if room is None else sizes * room,
-            fields / sizes.T,
-            # A forward model knows only the nominal sensors, which give the same moments.
-            sizes * replace(separation, calibration=self.nominal).solver(pose),
-            sensor_limits(self.helmet, np.ones_like(good)),
-        )
-        entry = history_entry(expansion, data.info, good, seconds, options.correlation)
-        return Suppressed(
-            principal(components, self.helmet, len(sizes), notes),
-            None if head_pose(data.info) is None else pose,
-            {"proc_history": [entry, *data.info["proc_history"]]},
-        )
-
-    def _keep(
-        self,
-        data: Filtered,
-        noise: Filtered | None,
-        good: BoolArray,
-        space: FloatArray,
-        notes: Notes,
-    ) -> Components:
-        """The data as an earlier Maxwell filter left them, but at the destination."""
-        notes.method("The recording had been Maxwell-filtered, and was not filtered again.")
-        expansion, helmet = self.expansion, self.helmet
-        separation = Separation(expansion, self.calibration, space)
-        fields = expansion.inside(self.nominal.coils, self.pose)
-        room = None
-        if noise and maxwell_record(noise.info):
-            room = noise.through(space)
-        elif noise:
-            temporal = bool(maxwell_record(data.info, "max_st"))
-            room = (
-                space @ fields @ self._room_moments(noise, separation, self.pose, temporal, notes)
-            )
-        gain = space @ fields @ replace(separation, calibration=self.nominal).solver(self.pose)
-        unchanged = space.T / helmet.scale**2
-        limits = sensor_limits(helmet, np.ones_like(good))
-        components = Components(data.through(space), room, unchanged, gain, limits)
-        components = principal(components, helmet, min(len(fields.T), len(space)), notes)
-        # What the expansion explains is moved, and fills in the bad sensors; the rest stays.
-        change = expansion.inside(self.nominal.coils, self.destination) - unchanged @ space @ fields
-        moments = column_pinv(space @ fields) @ space @ components.mixing
-        return replace(components, mixing=components.mixing + change @ moments)
-
-    def _room_moments(
-        self,
-        noise: Filtered,
-        separation: Separation,
-        pose: FloatArray,
-        temporal: bool,
-        notes: Notes,
-    ) -> FloatArray:
-        if maxwell_record(noise.info):
-            notes.warn(
-                "The empty room had been Maxwell-filtered and the recording had not, so their "
-                "noise may differ. It was only brought into the recording's basis."
-            )
-            separation, temporal = replace(separation, calibration=self.nominal), False
-        window = separation.window(noise, self.options, "the empty room", notes) if temporal else 0
-        still = np.zeros(noise.data.shape[1], dtype=int)
-        return separation.moments(noise, pose[None], still, window, self.options.correlation)
-
-    def _poses(
-        self, data: Filtered, track: HeadTrack | None, notes: Notes
-    ) -> tuple[FloatArray, IntArray]:
-        """The head positions to compensate, and the index of each clean sample's."""
-        times = np.flatnonzero(data.timeline.mask) / data.timeline.sfreq
-        wanted = self.options.movement_compensation and head_pose(data.info) is not None
-        if not wanted or track is None or track.poses is None:
-            return self.pose[None], np.zeros(len(times), dtype=int)
-        leaders, step_mm = track.grouped(times, self.options.movement_step_mm)
-        notes.method(f"Head movement was compensated in steps of {step_mm:.2g} mm [@taulu2005].")
-        used, pose_of_sample = np.unique(leaders, return_inverse=True)
-        return track.poses[used], pose_of_sample
+            if options.brain_misfit:
+                notes.method(
+                    "It spared waveforms whose field pattern sources in the brain explain to "
+                    f"within {100 * options.brain_misfit:g}%."
+                )
+        if self.moving:
+            step = self.moving.step_mm
+            notes.method(f"Head movement was compensated in steps of {step:.2g} mm [@taulu2005].")
 
 
 def plan_maxwell(
-    raw_input: RawInput, helmet: Helmet, common: FloatArray | None, options: Maxwell, notes: Notes
+    raw_input: RawInput,
+    info: mne.Info,
+    room: mne.Info | None,
+    helmet: Helmet,
+    common: FloatArray | None,
+    options: Maxwell,
+    notes: Notes,
 ) -> MaxwellFilter | None:
-    """The Maxwell filter of a recording, or None if it is to have none."""
-    info, room = raw_input.raw.info, raw_input.empty_room
+    """The Maxwell filter of a recording, or None if it is to have none.
+
+    Parameters
+    ----------
+    info, room : Info
+        The headers of the recording and its empty room, with the histories that are believed.
+    """
     if helmet.system != "MEGIN":
         return None
     done = bool(maxwell_record(info))
@@ -198,21 +213,21 @@ def plan_maxwell(
                 notes.warn("Without Maxwell filtering, repeats keep their own head positions.")
             return None
         notes.warn("Active shielding distorts the fields, so SSS ran despite maxwell.method=off.")
-    nominal = calibration = Calibration.nominal(helmet)
-    if not done or (room is not None and not maxwell_record(room.info)):
-        files = raw_input.calibration, raw_input.cross_talk
-        calibration = read_calibration(helmet, room.info if done and room else info, files, notes)
-    if done:
-        expansion = recorded_expansion(info, options)
-    else:
-        expansion = new_expansion(info, helmet.positions, options, notes)
-    pose = head_pose(info)
+    files, pose = (raw_input.calibration, raw_input.cross_talk), head_pose(info)
     if pose is None:
         if common is not None:
             notes.warn("The head was not located, so it was not brought to the common position.")
         pose, common = np.eye(4), None
     destination = pose if common is None else _destination(pose, common, options, notes)
-    return MaxwellFilter(helmet, options, expansion, calibration, nominal, pose, destination)
+    if not done:
+        calibration = read_calibration(helmet, info, files, notes)
+        expansion = new_expansion(info, helmet.positions, options, notes)
+        return MaxwellFilter(helmet, options, expansion, calibration, pose, destination)
+    calibration, expansion = Calibration.nominal(helmet), recorded_expansions(info, options)[-1]
+    if room is not None and not maxwell_record(room):
+        calibration = read_calibration(helmet, room, files, notes)
+        pose = pose_when_filtered(info, notes)
+    return MaxwellFilter(helmet, options, expansion, calibration, pose, destination)
 
 
 def _destination(

@@ -8,6 +8,7 @@ import numpy as np
 from megrel_bids.arrays import FloatArray, IntArray
 from megrel_bids.notes import Notes
 from megrel_bids.preprocessing.headers import head_pose, maxwell_record
+from megrel_bids.preprocessing.measurement import Measurement
 from megrel_bids.preprocessing.poses import distance_mm, poses_from_quaternions, probe_points
 from megrel_bids.preprocessing.timeline import Timeline
 
@@ -15,6 +16,26 @@ _STEP_SECONDS = 0.5
 _MOST_POSES = 500
 _STORED_POSE = [f"CHPI00{number}" for number in range(1, 7)]
 _CTF_COILS = [f"HLC00{coil}{axis}" for coil in "123" for axis in "123"]
+
+
+@dataclass(frozen=True)
+class Steps:
+    """A track's times and poses, and for each the index of the pose that stands for it."""
+
+    times: FloatArray
+    poses: FloatArray
+    leaders: IntArray
+    step_mm: float
+
+    def at(self, times: FloatArray) -> tuple[FloatArray, IntArray]:
+        """The poses that the head takes at these times, and the index of each time's."""
+        latest = np.maximum(np.searchsorted(self.times, times, side="right") - 1, 0)
+        used, index = np.unique(self.leaders[latest], return_inverse=True)
+        return self.poses[used], index
+
+    def usual_pose(self, times: FloatArray) -> FloatArray:
+        poses, index = self.at(times)
+        return poses[np.bincount(index).argmax()]
 
 
 @dataclass(frozen=True)
@@ -40,21 +61,26 @@ class HeadTrack:
         """How far the head was from its first position."""
         return distance_mm(self.points, self.points[0])
 
-    def grouped(self, times: FloatArray, step_mm: float) -> tuple[IntArray, float]:
-        """For each time, the index of a position that stands for its own, and the step used."""
+    def in_steps(self, step_mm: float) -> Steps | None:
+        """The movement to compensate, if any, with positions nearer than a step taken as one."""
+        if self.poses is None:
+            return None
         leaders = np.full(len(self.times), -1)
         for _ in range(_MOST_POSES):
             waiting = np.flatnonzero(leaders < 0)
             near = distance_mm(self.points[waiting], self.points[waiting[0]]) < step_mm
             leaders[waiting[near]] = waiting[0]
             if near.all():
-                latest = np.searchsorted(self.times, times, side="right") - 1
-                return leaders[np.maximum(latest, 0)], step_mm
-        return self.grouped(times, 1.5 * step_mm)
+                return Steps(self.times, self.poses, leaders, step_mm)
+        return self.in_steps(1.5 * step_mm)
 
 
 def track_head(
-    raw: mne.io.BaseRaw, given: FloatArray | None, coils_on: bool, timeline: Timeline, notes: Notes
+    raw: mne.io.BaseRaw,
+    given: FloatArray | None,
+    coils_on: bool,
+    recording: Measurement,
+    notes: Notes,
 ) -> HeadTrack | None:
     """The positions that were given, else stored in channels, else fitted to the coils' tones.
 
@@ -63,6 +89,7 @@ def track_head(
     given : array, shape (n, 10), optional
         Head positions in MaxFilter's format.
     """
+    timeline, filtered = recording.timeline, bool(maxwell_record(recording.info))
     if given is not None:
         if track := _from_table(given, raw, timeline):
             return track
@@ -70,12 +97,10 @@ def track_head(
     if stored := _sampled(raw, _STORED_POSE, timeline):
         # MaxFilter can also store the positions and leave the data as they are.
         poses = poses_from_quaternions(stored[1])
-        return HeadTrack(
-            stored[0], probe_points(poses), None if maxwell_record(raw.info) else poses
-        )
+        return HeadTrack(stored[0], probe_points(poses), None if filtered else poses)
     if stored := _sampled(raw, _CTF_COILS, timeline):
         return HeadTrack(stored[0], stored[1].reshape(-1, 3, 3).transpose(0, 2, 1))
-    if not coils_on or head_pose(raw.info) is None:
+    if filtered or not coils_on or head_pose(raw.info) is None:
         return None
     try:
         with mne.use_log_level("error"):

@@ -15,20 +15,21 @@ from megrel_bids.errors import MegrelError
 from megrel_bids.notes import Notes
 from megrel_bids.preprocessing import diagnostics, export
 from megrel_bids.preprocessing.components import Filtered, checked_ranks
-from megrel_bids.preprocessing.empty_room import screen_empty_room
+from megrel_bids.preprocessing.empty_room import load_empty_room, screen_empty_room
 from megrel_bids.preprocessing.filtering import BandFilter
-from megrel_bids.preprocessing.headers import head_coil_frequencies, maxwell_record, recorded_band
+from megrel_bids.preprocessing.headers import head_coil_frequencies, recorded_band
 from megrel_bids.preprocessing.helmet import Helmet
+from megrel_bids.preprocessing.history import believed
 from megrel_bids.preprocessing.ica import Removed, remove_artifacts
 from megrel_bids.preprocessing.measurement import Measurement, load_measurement
-from megrel_bids.preprocessing.megin import plan_maxwell
+from megrel_bids.preprocessing.megin import MaxwellFit, plan_maxwell
 from megrel_bids.preprocessing.movement import HeadTrack, track_head
+from megrel_bids.preprocessing.projectors import applied_names, tell_applied
 from megrel_bids.preprocessing.reference import SensorReference
 from megrel_bids.preprocessing.result import CleanRecording
 from megrel_bids.preprocessing.screening import Screening, require_sensors
 from megrel_bids.preprocessing.spectra import Spectrum, line_frequencies
 from megrel_bids.preprocessing.suppression import Suppressed, at_third_order, suppress
-from megrel_bids.preprocessing.timeline import Timeline
 from megrel_bids.settings.cleaning import CleaningSettings, Filter
 
 _COILS_TO_LOCATE = 3
@@ -39,6 +40,7 @@ class _Plan:
     """What was decided before any sample is changed."""
 
     screening: Screening
+    maxwell: MaxwellFit | None
     bad: BoolArray
     band: BandFilter
     rate: float
@@ -79,7 +81,12 @@ def _screen(
     n_sensors = len(helmet.sensors)
     recording = load_measurement(raw, helmet, notes)
     require_sensors(helmet, recording.bad, settings.channels)
-    maxwell = plan_maxwell(raw_input, helmet, reference.pose, settings.maxwell, notes)
+    recording, room = believed(recording, helmet, notes), None
+    tell_applied(raw.info, helmet, notes)
+    if raw_input.empty_room is not None:
+        room = load_empty_room(raw_input.empty_room, recording, helmet, settings.filter, notes)
+    infos = recording.info, room and room.info
+    maxwell = plan_maxwell(raw_input, *infos, helmet, reference.pose, settings.maxwell, notes)
     screening = Screening(helmet, maxwell, settings)
     recording = screening.channels(recording)
     if absent := int(recording.absent[:n_sensors].sum()):
@@ -94,25 +101,24 @@ def _screen(
     coils = [f for f in head_coil_frequencies(raw.info) if spectrum.has_tone(f, good)]
     tones = (*harmonics, *coils)
     recording = screening.samples(recording, tones, notes)
-    coils_on = len(coils) >= _COILS_TO_LOCATE and not maxwell_record(raw.info)
-    track = track_head(raw, raw_input.head_positions, coils_on, recording.timeline, notes)
+    coils_on = len(coils) >= _COILS_TO_LOCATE
+    track = track_head(raw, raw_input.head_positions, coils_on, recording, notes)
     if track and track.distances_mm.max() > settings.maxwell.restless_mm:
         notes.warn(
             f"The head moved by up to {track.distances_mm.max():.0f} mm. That blurs the sources "
             "if it is not compensated, and adds noise if it is."
         )
 
-    room = None
-    if raw_input.empty_room is not None:
-        room = screen_empty_room(raw_input.empty_room, recording, screening, tones, notes)
+    room = room and screen_empty_room(room, recording, screening, tones, notes)
     bad = recording.bad if room is None else room.bad
     rate = min(settings.filter.sampling_rate, recording.sfreq)
     band = BandFilter(*_passband(recording, room, settings.filter, notes), tones)
     band = replace(band, notch_width=settings.filter.notch_width or band.notch_width)
     _tell_filter(band, rate, lines, bool(coils), notes)
     notes.method(f"{bad[:n_sensors].sum()} bad or absent sensors were rebuilt from the others.")
-    plan = _Plan(screening, bad, band, rate, lines, spectrum, track)
-    return plan, recording, None if room is None else _filter(plan, room, room.timeline)
+    fit = maxwell.fitted(recording, room, ~bad[:n_sensors], track, notes) if maxwell else None
+    plan = _Plan(screening, fit, bad, band, rate, lines, spectrum, track)
+    return plan, recording, _filter(plan, room, notes, is_room=True) if room else None
 
 
 def _passband(
@@ -147,12 +153,18 @@ def _tell_filter(
         notes.method("Notches removed the tones of the head-position coils.")
 
 
-def _filter(plan: _Plan, measurement: Measurement, timeline: Timeline) -> Filtered:
+def _filter(plan: _Plan, measurement: Measurement, notes: Notes, is_room: bool = False) -> Filtered:
+    """The steps along time: the band, the new rate and tSSS's removal of waveforms."""
+    timeline = measurement.timeline
     resampled = timeline.resampled(plan.rate)
     data = plan.band.apply_to_spans(
         measurement.data, measurement.sfreq, timeline.spans, plan.rate, resampled.spans
     )
-    return Filtered(measurement.info, data, resampled, plan.band.high - plan.band.low)
+    bandwidth = plan.band.high - plan.band.low
+    filtered = Filtered(measurement.info, data, resampled, bandwidth, plan.band.notches)
+    if plan.maxwell:
+        return plan.maxwell.remove_nearby(filtered, measurement, is_room, notes)
+    return filtered
 
 
 def _clean_recording(
@@ -164,9 +176,10 @@ def _clean_recording(
         if options.enabled:
             notes.warn(f"ICA was left out: it needs {options.min_seconds:g} s of clean data.")
         timeline = plan.screening.eyes(recording, notes)
-        return _clean_spans(plan, _filter(plan, recording, timeline), noise, None, notes)
+        data = _filter(plan, replace(recording, timeline=timeline), notes)
+        return _clean_spans(plan, data, noise, None, notes)
     told = len(notes.methods)
-    outcome = _clean_spans(plan, _filter(plan, recording, recording.timeline), noise, seed, notes)
+    outcome = _clean_spans(plan, _filter(plan, recording, notes), noise, seed, notes)
     if any(component.kind == "ocular" for component in outcome.removed):
         return outcome
     first_pass = notes.methods[told:]
@@ -174,15 +187,16 @@ def _clean_recording(
     if np.array_equal(timeline.codes, recording.timeline.codes):
         return outcome
     del outcome, notes.methods[told : told + len(first_pass)]
-    return _clean_spans(plan, _filter(plan, recording, timeline), noise, seed, notes)
+    data = _filter(plan, replace(recording, timeline=timeline), notes)
+    return _clean_spans(plan, data, noise, seed, notes)
 
 
 def _clean_spans(
     plan: _Plan, data: Filtered, noise: Filtered | None, ica_seed: int | None, notes: Notes
 ) -> _Outcome:
     helmet, settings = plan.screening.helmet, plan.screening.settings
-    if plan.screening.maxwell:
-        suppressed = plan.screening.maxwell.suppress(data, noise, plan.bad, plan.track, notes)
+    if plan.maxwell:
+        suppressed = plan.maxwell.suppress(data, noise, notes)
     else:
         suppressed = suppress(helmet, data, noise, plan.bad, settings.maxwell.opm_order, notes)
     if ica_seed is None:
@@ -194,7 +208,7 @@ def _clean_spans(
 
 
 def _assemble(raw_input: RawInput, plan: _Plan, outcome: _Outcome, notes: Notes) -> CleanRecording:
-    helmet, info, timeline = plan.screening.helmet, raw_input.raw.info, outcome.data.timeline
+    helmet, info, timeline = plan.screening.helmet, outcome.data.info, outcome.data.timeline
     components, passband = outcome.suppressed.components, (plan.band.low, plan.band.high)
     n_sensors = len(helmet.sensors)
     header = export.cleaned_header(info, helmet, plan.rate, passband, outcome.suppressed.header)
@@ -227,9 +241,19 @@ def _assemble(raw_input: RawInput, plan: _Plan, outcome: _Outcome, notes: Notes)
             "RemovedComponents": len(outcome.removed),
             "Rank": len(components.signals),
             "HeadMovementMm": plan.track and round(float(plan.track.distances_mm.max()), 2),
+            "Steps": _steps(plan, outcome),
         },
         diagnostics=_describe(plan, outcome, spectra),
     )
+
+
+def _steps(plan: _Plan, outcome: _Outcome) -> dict[str, str]:
+    """What was done, in words that the group level compares between a person's repeats."""
+    projectors = applied_names(outcome.data.info, plan.screening.helmet)
+    return outcome.suppressed.steps | {
+        "Applied projectors": ", ".join(projectors) or "none",
+        "Pass band": f"{plan.band.low:g}–{plan.band.high:g} Hz",
+    }
 
 
 def _describe(plan: _Plan, outcome: _Outcome, spectra: dict[str, Spectrum]) -> dict[str, Any]:

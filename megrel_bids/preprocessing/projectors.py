@@ -4,6 +4,7 @@ import mne
 import numpy as np
 
 from megrel_bids.arrays import BoolArray, FloatArray
+from megrel_bids.notes import Notes
 from megrel_bids.preprocessing.components import complement
 from megrel_bids.preprocessing.headers import node_name
 from megrel_bids.preprocessing.helmet import Helmet
@@ -25,6 +26,25 @@ def applied_vectors(infos: list[mne.Info], helmet: Helmet) -> FloatArray:
                     placed[:, rows[nodes[name]]] = column
             vectors += [vector for vector in placed if vector.any()]
     return np.array(vectors).reshape(-1, len(rows)).T
+
+
+def applied_names(info: mne.Info, helmet: Helmet) -> list[str]:
+    """The names of the projectors that have changed these sensors' data."""
+    nodes = {channel["ch_name"] for channel in info["chs"] if node_name(channel) in helmet.names}
+    return [
+        " ".join(str(each["desc"]).split()) or "unnamed"
+        for each in info["projs"]
+        if each["active"] and nodes.intersection(each["data"]["col_names"])
+    ]
+
+
+def tell_applied(info: mne.Info, helmet: Helmet, notes: Notes) -> None:
+    if names := applied_names(info, helmet):
+        notes.warn(
+            f"Projectors were applied before the file was saved: {', '.join(names)}. The forward "
+            "model follows them, but what they removed is gone, so these results may differ from "
+            "those of a repeat without them."
+        )
 
 
 def remaining_space(helmet: Helmet, good: BoolArray, lost: FloatArray) -> FloatArray:

@@ -31,10 +31,13 @@ class Suppressed:
         The head position at which to compute the forward model.
     header : dict
         The fields of the cleaned file's header that differ from the recording's.
+    steps : dict
+        What was done, in a few words that are the same whenever the method is.
     """
 
     components: Components
     pose: FloatArray | None
+    steps: dict[str, str]
     header: dict = field(default_factory=dict)
 
 
@@ -60,7 +63,9 @@ def suppress(
     n_sensors = len(helmet.sensors)
     good = ~bad[:n_sensors]
     lost = applied_vectors([each.info for each in (data, noise) if each], helmet)
+    method = "none"
     if helmet.system == "OPM" and opm_order:
+        method = "field correction"
         frame = centred(np.eye(4), helmet.positions.mean(axis=0))
         lost = np.hstack([lost, Coils.of(helmet.sensors).basis(frame, 0, opm_order)])
         notes.method(
@@ -70,8 +75,12 @@ def suppress(
 
     cancel = np.eye(n_sensors, helmet.n_meg)
     compensated = _compensation(helmet, data.info, bad, notes)
-    if compensated is None and helmet.system not in ("MEGIN", "OPM"):
-        cancel -= _regression(helmet, data, bad, space, notes)
+    if compensated is not None:
+        method = f"gradient of order {data.info.compensation_grade}"
+    elif helmet.system not in ("MEGIN", "OPM"):
+        predicted = _regression(helmet, data, bad, space, notes)
+        cancel -= predicted
+        method = "reference regression" if predicted.any() else method
     components = Components(
         data.through(space @ cancel),
         None if noise is None else noise.through(space @ cancel),
@@ -82,7 +91,8 @@ def suppress(
             for kind, count in sensor_limits(helmet, good).items()
         },
     )
-    return Suppressed(principal(components, helmet, len(space), notes), head_pose(data.info))
+    components = principal(components, helmet, len(space), notes)
+    return Suppressed(components, head_pose(data.info), {"Noise suppression": method})
 
 
 def _lost_within(lost: FloatArray, rows: BoolArray) -> int:

@@ -24,6 +24,8 @@ class Maxwell(Section):
     """Length of a tSSS window."""
     correlation: float = Field(0.9, ge=0.5, lt=1)
     """tSSS removes waveforms that correlate this much between the inside and the residual."""
+    brain_misfit: float = Field(0.045, ge=0, le=0.2)
+    """tSSS spares a waveform whose pattern is within this share of a brain's; 0 spares none."""
     internal_order: int = Field(8, ge=3, le=11)
     """Order of the expansion of the fields from inside the helmet."""
     external_order: int = Field(3, ge=1, le=5)
@@ -56,7 +58,7 @@ class Channels(Section):
     maxwell_z: float = Field(7.0, gt=0)
     """MEGIN: limit on the z-score of the range that the multipole expansion leaves unexplained."""
     noise_ratio: float = Field(6.0, gt=1)
-    """Limit on the amplitude that a sensor's neighbours leave unexplained, over the median's."""
+    """Limit on the amplitude that other sensors leave unexplained, over the usual one."""
     flat_ratio: float = Field(0.01, ge=0, lt=1)
     """A sensor is flat below this share of the median amplitude of its type."""
     max_bad_fraction: float = Field(0.25, ge=0, lt=1)

@@ -40,6 +40,20 @@ def visit(**changes):
     return simulate_visit(CohortDesign(**defaults | changes), 0, 0)
 
 
+def with_alpha(ft_cm, sfreq, low_pass):
+    """A visit with four shallow sources of alpha, of this RMS at the best gradiometer."""
+    raw = visit(seconds=20.0, empty_room_seconds=0, sfreq=sfreq, low_pass=low_pass).raw
+    raw, rng = raw.copy().pick("meg"), np.random.default_rng(0)
+    centre = mne.bem.fit_sphere_to_headshape(raw.info, units="m", **QUIET)[1]
+    ways = np.array([0, -1, 0.4]) + 0.3 * rng.normal(size=(4, 3))
+    places = centre + 0.065 * ways / np.linalg.norm(ways, axis=1, keepdims=True)
+    fields = dipole_fields(raw.info, places, centre).reshape(-1, 4, 3)
+    waves = mne.filter.filter_data(rng.normal(size=(4, raw.n_times)), sfreq, 9, 11, **QUIET)
+    alpha = np.einsum("csk,sk->cs", fields, rng.normal(size=(4, 3))) @ waves
+    best = alpha[mne.pick_types(raw.info, meg="grad")].std(axis=1).max()
+    return with_data(raw, raw.get_data() + ft_cm * 1e-13 * alpha / best)
+
+
 def with_data(raw, data):
     return mne.io.RawArray(data, raw.info, raw.first_samp, **QUIET)
 
@@ -91,13 +105,18 @@ def shifted(info, millimetres):
     return moved
 
 
-def dipole_field(info):
-    """MNE's field of one tangential dipole of 1 A·m in a sphere, for each MEG channel."""
-    space = {"rr": np.array([[0.04, 0.01, 0.07]]), "nn": np.array([[0.0, 1.0, 0.0]])}
+def dipole_fields(info, places, centre, **options):
+    """MNE's fields of dipoles of 1 A·m in a sphere, along each axis, for each MEG channel."""
+    space = {"rr": places, "nn": np.tile([0.0, 1.0, 0.0], (len(places), 1))}
     sources = mne.setup_volume_source_space(pos=space, **QUIET)
-    sphere = mne.make_sphere_model(CENTRE, None, **QUIET)
-    forward = mne.make_forward_solution(info, None, sources, sphere, eeg=False, **QUIET)
-    return forward["sol"]["data"][:, 1].astype(float)
+    sphere = mne.make_sphere_model(centre, None, **QUIET)
+    forward = mne.make_forward_solution(info, None, sources, sphere, eeg=False, **options, **QUIET)
+    return forward["sol"]["data"].astype(float)
+
+
+def dipole_field(info):
+    """That of one tangential dipole."""
+    return dipole_fields(info, np.array([[0.04, 0.01, 0.07]]), CENTRE)[:, 1]
 
 
 def true_field(info):

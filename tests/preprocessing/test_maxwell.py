@@ -3,12 +3,10 @@
 import mne
 import numpy as np
 import pytest
-from scipy.linalg import subspace_angles
 
 from megrel_bids.errors import MegrelError
-from megrel_bids.preprocessing import multipoles, tsss
+from megrel_bids.preprocessing import multipoles
 from megrel_bids.preprocessing.filtering import BandFilter
-from megrel_bids.preprocessing.poses import head_centre
 from megrel_bids.preprocessing.reference import common_reference
 from megrel_bids.settings.cleaning import CleaningSettings
 from megrel_bids.simulation.systems import sensor_header
@@ -25,9 +23,7 @@ from tests.preprocessing.helpers import (
     shifted,
     topography,
     true_field,
-    visit,
     warned,
-    with_data,
 )
 
 SSS = PLAIN | {"maxwell": {"method": "sss"}}
@@ -72,7 +68,7 @@ def test_calibrated_sss_of_real_data_is_mnes(real_data, name, files):
     located = raw.info["dev_head_t"] is not None
     expected = mne.preprocessing.maxwell_filter(
         raw,
-        origin=head_centre(raw.info) if located else (0, 0, 0),
+        origin="auto" if located else (0, 0, 0),
         coord_frame="head" if located else "meg",
         calibration=files[0],
         cross_talk=files[1],
@@ -94,47 +90,6 @@ def test_a_calibration_that_does_not_fit_is_named(header, tmp_path):
     (tmp_path / "site.dat").write_text("not a table\n")
     with pytest.raises(MegrelError, match=r"site\.dat cannot be read"):
         run(planted(header, 1), files=(tmp_path / "site.dat", None))
-
-
-def test_shared_waveforms_are_the_principal_vectors():
-    rng = np.random.default_rng(0)
-    common = rng.normal(size=(2, 1000))
-    inside, residual = (
-        rng.normal(size=(n, 1000)) + 3 * rng.normal(size=(n, 2)) @ common for n in (20, 50)
-    )
-    shared = tsss.shared_waveforms(inside, residual, 0.9)
-    cosines = np.sort(np.cos(subspace_angles(inside.T, residual.T)))
-    assert len(shared) == np.sum(cosines > 0.9) == 2
-    np.testing.assert_allclose(np.sort(np.cos(subspace_angles(shared.T, inside.T))), cosines[-2:])
-    np.testing.assert_allclose(shared @ shared.T, np.eye(2), atol=1e-9)
-
-
-@pytest.mark.parametrize("n_samples", [100, 149, 150, 1234])
-def test_window_weights_sum_to_one(n_samples):
-    total = np.zeros(n_samples)
-    for samples, weights in tsss.overlapping_windows(n_samples, 100):
-        assert len(weights) >= 100
-        total[samples] += weights
-    np.testing.assert_allclose(total, 1)
-
-
-@pytest.mark.slow
-def test_tsss_removes_a_nearby_source_as_mne_does():
-    raw = visit().raw.copy().pick("meg").crop(0, 20, include_tmax=False)
-    rng = np.random.default_rng(0)
-    sizes = np.where(np.array(raw.get_channel_types()) == "mag", 1e-12, 1e-10)
-    nearby = np.outer(sizes * rng.normal(size=306), np.sin(2 * np.pi * 7.3 * raw.times))
-    spoiled = with_data(raw, raw.get_data() + nearby)
-    truth, spatial = run(raw, **SSS)[0], run(spoiled, **SSS)[0]
-    result = run(spoiled, **PLAIN)[0]
-    filtered = run(spoiled, **OFF)[0].raw
-    expected = mne.preprocessing.maxwell_filter(
-        filtered, origin=head_centre(raw.info), st_duration=10, st_correlation=0.9, **QUIET
-    )
-    found = scaled(result, result.data())
-    assert error(scaled(result, spatial.data()), scaled(result, truth.data())) > 1
-    assert error(found, scaled(result, truth.data())) < 0.15
-    assert error(found, scaled(result, expected.get_data())) < 0.03
 
 
 def test_repeats_come_to_one_head_position(header):

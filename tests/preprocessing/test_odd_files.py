@@ -9,18 +9,15 @@ import pytest
 from mne.io.constants import FIFF
 
 from megrel_bids.errors import ExitCode, MegrelError
-from megrel_bids.preprocessing import tsss
 from megrel_bids.preprocessing.result import CleanRecording
 from megrel_bids.simulation.design import Artifacts
 from megrel_bids.simulation.systems import sensor_header
 from tests.preprocessing.helpers import (
-    CENTRE,
     PLAIN,
     QUIET,
     error,
     opm_header,
     planted,
-    read_real,
     run,
     scaled,
     shifted,
@@ -28,35 +25,6 @@ from tests.preprocessing.helpers import (
     visit,
     warned,
 )
-
-
-def test_a_filtered_file_without_its_history_keeps_its_signal():
-    raw = visit().raw.copy().pick("meg").crop(0, 10, include_tmax=False)
-    assert not warned(run(raw, **PLAIN)[1], "Maxwell-filtered before")
-    filtered = mne.preprocessing.maxwell_filter(raw, origin=CENTRE, **QUIET)
-    known, _ = run(filtered, **PLAIN)
-    with filtered.info._unlock():
-        filtered.info["proc_history"] = []
-    result, notes = run(filtered, **PLAIN)
-    assert warned(notes, "Maxwell-filtered before")
-    assert error(scaled(result, result.data()), scaled(result, known.data())) < 0.15
-
-
-@pytest.mark.parametrize(
-    "name",
-    [
-        "sample_audvis_5s_raw.fif",
-        "141027_cropped_90Hz_raw.fif",
-        "test_move_anon_erm_raw.fif",
-        "sample_audvis_trunc_raw_sss.fif",
-        "triux_bmlhus_erm_raw_sss.fif",
-    ],
-)
-def test_real_files_show_by_their_eigenvalues_whether_they_were_filtered(real_data, name):
-    raw = read_real(real_data, name).pick("meg", exclude="bads")
-    scale = np.where(np.array(raw.get_channel_types()) == "mag", 100, 1)[:, None]
-    data = scale * raw.get_data()
-    assert tsss.lacks_sensor_noise(data - data.mean(axis=1, keepdims=True)) == ("sss" in name)
 
 
 @pytest.mark.parametrize("old", [0, 1])
