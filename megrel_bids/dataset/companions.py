@@ -117,7 +117,9 @@ def _head_shapes(tree: Tree, recording: BidsFile, coordsystems: list[Path]) -> l
     ]
     paths = [recording.folder / name] if name in tree.names(recording.folder) else []
     paths = [path for path in paths if path.suffix in _POINT_EXTENSIONS]
-    return list(dict.fromkeys([*paths, *(file.path for file in files)]))
+    inside = tree.names(recording.path) if recording.extension == ".ds" else []
+    own = [recording.path / name for name in inside if name.lower().endswith(".pos")]
+    return list(dict.fromkeys([*own, *paths, *(file.path for file in files)]))
 
 
 def _markers(tree: Tree, recording: BidsFile) -> list[Path]:

@@ -11,6 +11,8 @@ import mne
 import numpy as np
 from mne.io.constants import FIFF
 
+from megrel_bids.dataset.ctf import open_ctf, part_converted
+from megrel_bids.dataset.events import annotate_joints
 from megrel_bids.errors import ExitCode, MegrelError
 from megrel_bids.limits import MAX_SAMPLES
 from megrel_bids.notes import Notes
@@ -39,21 +41,27 @@ class Opened:
     part_starts: list[int] = field(default_factory=lambda: [0])
 
 
+def require_content(parts: Sequence[Path]) -> None:
+    """Refuse a recording with a file that is missing, not downloaded or empty."""
+    for file in data_files(parts):
+        if require_file(file) == 0 and file.suffix in (parts[0].suffix, ".meg4", ".res4"):
+            raise MegrelError(f"{file} is empty. Copy or download it again.")
+
+
 def open_raw(parts: Sequence[Path], notes: Notes) -> Opened:
     """Open a recording from its parts, or its folder."""
     path = parts[0]
-    for file in data_files(parts):
-        if require_file(file) == 0 and file.suffix in (path.suffix, ".meg4", ".res4"):
-            raise MegrelError(f"{file} is empty. Copy or download it again.")
+    require_content(parts)
     with damage_reported(path):
         if path.name.endswith((".fif", ".fif.gz")):
             raw = _open_fif(parts)
             firsts = [_read_fif(part, "ignore").first_samp for part in parts[1:]]
             opened = Opened(raw, part_starts=[0, *(first - raw.first_samp for first in firsts)])
+            part_converted(raw, notes)
         elif len(parts) > 1:
             raise MegrelError(f"{path}: only FIF files can be read in split parts. Join them.")
         elif path.suffix == ".ds":
-            opened = Opened(_open_ctf(path, notes))
+            opened = Opened(open_ctf(path, notes))
         elif path.suffix in KIT_EXTENSIONS:
             opened = Opened(_open_kit(path))
         elif path.is_dir():
@@ -181,7 +189,12 @@ def _truncated(path: Path) -> MegrelError:
 
 
 def _open_kit(path: Path) -> mne.io.BaseRaw:
-    raw = mne.io.read_raw_kit(path, stim=None)
+    try:
+        raw = mne.io.read_raw_kit(path, stim=None)
+    except TypeError as error:
+        if "contains epochs" not in str(error):
+            raise
+        raise MegrelError(f"{path} holds epochs or averages. Export continuous data.") from error
     # MNE fills in what is past the end of the file, and has no public account of the layout.
     layout = raw._raw_extras[0]
     start = int(layout["dirs"][mne.io.kit.constants.KIT.DIR_INDEX_RAW_DATA]["offset"])
@@ -189,37 +202,6 @@ def _open_kit(path: Path) -> mne.io.BaseRaw:
     if path.stat().st_size < start + int(raw.n_times) * sample_bytes:
         raise _truncated(path)
     return raw
-
-
-def _open_ctf(folder: Path, notes: Notes) -> mne.io.BaseRaw:
-    for extension in (".res4", ".meg4"):
-        if not (needed := folder / (folder.stem + extension)).exists():
-            raise MegrelError(
-                f"{needed} is missing. The files in a .ds folder must be named after it.",
-                ExitCode.MISSING_INPUT,
-            )
-    raw = mne.io.read_raw_ctf(folder)
-    if len(gaps := _ctf_gaps(raw)):
-        for description, samples in (("BAD boundary", 1), ("EDGE boundary", 0)):
-            raw.annotations.append(
-                gaps / raw.info["sfreq"], samples / raw.info["sfreq"], description
-            )
-        notes.warn(f"The recording is in {len(gaps) + 1} separate trials; no epoch spans two.")
-    return raw
-
-
-def _ctf_gaps(raw: mne.io.BaseRaw) -> np.ndarray:
-    """The samples at which the system clock jumps. CTF stores continuous data as trials too."""
-    clock = [name for name in raw.ch_names if name.startswith("SCLK")][:1]
-    trial = round(raw.buffer_size_sec * raw.info["sfreq"])
-    if not clock or trial < 2:
-        return np.array([])
-    gaps = []
-    for start in range(trial, raw.n_times, trial):
-        within, across = np.diff(raw.get_data(clock, start - 2, start + 1)[0])
-        if within > 0 and abs(across - within) > 1.5 * within:
-            gaps.append(start)
-    return np.array(gaps)
 
 
 def _open_4d(folder: Path, notes: Notes) -> Opened:
@@ -247,4 +229,10 @@ def _open_4d(folder: Path, notes: Notes) -> Opened:
     ]
     aliases = dict(zip(raw.ch_names, names, strict=True))
     raw.rename_channels(aliases)
+    # MNE takes a transform that was never measured for no displacement, and adds its own to it.
+    if np.allclose(raw.info["dev_ctf_t"]["trans"], np.eye(4)):
+        raw.info["dev_head_t"] = None
+    # MNE lays the epochs of a triggered acquisition end to end, and has no public account of them.
+    lengths = [epoch["pts_in_epoch"] for epoch in raw._raw_extras[0]["epochs"]]
+    annotate_joints(raw, np.cumsum(lengths)[:-1], "the epochs of the 4D file", notes)
     return Opened(raw, aliases | dict(zip(native, names, strict=True)))

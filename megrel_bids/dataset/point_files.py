@@ -26,12 +26,19 @@ class Points:
     Attributes
     ----------
     others : array, shape (n_points, 3)
-    fiducials : array, shape (3, 3), or None
-        LPA, nasion and RPA. Where a CTF file names its three coils, those: they define its frame.
+    landmarks : array, shape (3, 3), or None
+        LPA, nasion and RPA.
+    coils : array, shape (3, 3), or None
+        CTF's three coils, in the same order.
     """
 
     others: FloatArray
-    fiducials: FloatArray | None
+    landmarks: FloatArray | None
+    coils: FloatArray | None
+
+    @property
+    def fiducials(self) -> FloatArray | None:
+        return self.coils if self.landmarks is None else self.landmarks
 
 
 def read_points(path: Path, notes: Notes) -> Points:
@@ -64,7 +71,7 @@ def read_points(path: Path, notes: Notes) -> Points:
     coils = pick_fiducials({_COILS[name]: named[name] for name in _COILS if name in named})
     landmarks = pick_fiducials(named)
     on_scalp = [not (name.startswith("hpi") or is_fiducial(name)) for name in names]
-    return Points(points[on_scalp], landmarks if coils is None else coils)
+    return Points(points[on_scalp], landmarks, coils)
 
 
 def holds_head_positions(path: Path) -> bool:

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from functools import partial
 
 import mne
-from mne.io.constants import FIFF
 
 from megrel_bids.dataset.anatomy import Anatomy, read_affine
 from megrel_bids.dataset.companions import find_companions
 from megrel_bids.dataset.files import Tree
+from megrel_bids.dataset.frames import header_fiducials, is_located
 from megrel_bids.dataset.reading import SilentNotes, read_recording, sensor_kinds
 from megrel_bids.dataset.recording import Participant, Recording
 from megrel_bids.errors import MegrelError
@@ -114,8 +114,7 @@ def _file_checks(recording: Recording) -> list[Callable[[], object]]:
 
 
 def _has_head_position(info: mne.Info) -> bool:
-    cardinal = [point for point in info["dig"] or () if point["kind"] == FIFF.FIFFV_POINT_CARDINAL]
-    return len(cardinal) >= 3 and info["dev_head_t"] is not None
+    return header_fiducials(info) is not None and is_located(info)
 
 
 def _differences(infos: list[mne.Info]) -> Iterator[str]:

@@ -8,12 +8,13 @@ import mne
 import numpy as np
 
 from megrel_bids.arrays import FloatArray
-from megrel_bids.dataset.channels import apply_channels
+from megrel_bids.dataset import events
+from megrel_bids.dataset.channels import apply_channels, mark_bad
 from megrel_bids.dataset.companions import Companions, find_companions
+from megrel_bids.dataset.ctf_marks import read_bad_channels
 from megrel_bids.dataset.digitisation import complete_digitisation
-from megrel_bids.dataset.events import annotate_bad_events
 from megrel_bids.dataset.files import Tree, merge_sidecars
-from megrel_bids.dataset.formats import data_files, open_raw
+from megrel_bids.dataset.formats import Opened, data_files, open_raw
 from megrel_bids.dataset.point_files import read_head_positions
 from megrel_bids.dataset.recording import EmptyRoom, Recording
 from megrel_bids.errors import ExitCode, MegrelError
@@ -63,8 +64,8 @@ def read_recording(recording: Recording, notes: Notes) -> RawInput:
     for warning in recording.warnings:
         notes.warn(warning)
     tree = Tree(recording.root)
-    raw, files, sidecar = _read(tree, _parts(recording), notes)
-    complete_digitisation(raw.info, recording.path, files, notes)
+    raw, files, sidecar = _read(tree, _parts(recording), notes, recording.events)
+    complete_digitisation(raw, recording.path, files, notes)
     for site_file in filter(None, (files.calibration, files.cross_talk)):
         if require_file(site_file) == 0:
             raise MegrelError(f"{site_file} is empty. Copy or download it again, or remove it.")
@@ -83,7 +84,7 @@ def read_header(recording: Recording) -> tuple[mne.Info, int]:
     """The `Info` that `read_recording` gives, and the number of samples. It warns of nothing."""
     notes = SilentNotes()
     raw, files, _ = _read(Tree(recording.root), _parts(recording), notes)
-    complete_digitisation(raw.info, recording.path, files, notes)
+    complete_digitisation(raw, recording.path, files, notes)
     return raw.info, int(raw.n_times)
 
 
@@ -105,18 +106,50 @@ def _parts(source: Recording | EmptyRoom) -> tuple[Path, ...]:
 
 
 def _read(
-    tree: Tree, parts: tuple[Path, ...], notes: Notes
+    tree: Tree, parts: tuple[Path, ...], notes: Notes, wanted: tuple[str, ...] = ()
 ) -> tuple[mne.io.BaseRaw, Companions, dict[str, Any]]:
     files = find_companions(tree, parts)
     sidecar = merge_sidecars(files.sidecars, notes)
     opened = open_raw(parts, notes)
     raw = opened.raw
+    if parts[0].suffix == ".ds":
+        mark_bad(opened, read_bad_channels(parts[0], notes), "BadChannels", notes)
     for table in files.channels:
         apply_channels(opened, table, notes)
-    for part, table in files.events.items():
-        annotate_bad_events(raw, table, opened.part_starts[part] / raw.info["sfreq"], notes)
+    _part_epochs(sidecar, raw, parts[0], notes)
+    _apply_events(opened, files, wanted, parts[0].name, notes)
     _compare_with_header(sidecar, raw, parts[0], notes)
     return raw, files, sidecar
+
+
+def _apply_events(
+    opened: Opened, files: Companions, wanted: tuple[str, ...], name: str, notes: Notes
+) -> None:
+    raw, sfreq = opened.raw, opened.raw.info["sfreq"]
+    found = events.annotated_events(raw)
+    for part, table in files.events.items():
+        rows = events.read_events(table, opened.part_starts[part] / sfreq, wanted, notes)
+        events.annotate(raw, [row for row in rows if events.is_bad(row.label)], table.name, notes)
+        found += rows
+    seconds = raw.n_times / sfreq
+    events.tell_marks(found, seconds, name, notes)
+    events.annotate(raw, events.unselected(found, wanted, seconds, name, notes), name, notes)
+
+
+def _part_epochs(sidecar: dict[str, Any], raw: mne.io.BaseRaw, path: Path, notes: Notes) -> None:
+    """Where the file itself does not show its pieces, the sidecar may."""
+    kind = str(sidecar.get("RecordingType")).lower()
+    has_clock = any(name.startswith("SCLK") for name in raw.ch_names)
+    if kind not in ("epoched", "discontinuous") or has_clock or events.has_joints(raw):
+        return
+    length = round((_number(sidecar.get("EpochLength")) or 0) * raw.info["sfreq"])
+    if kind == "epoched" and length > 1 and raw.n_times % length == 0:
+        events.annotate_joints(raw, range(length, raw.n_times, length), "EpochLength", notes)
+    elif "BAD_ACQ_SKIP" not in raw.annotations.description:
+        notes.warn(
+            f"RecordingType of {path.name} is {kind}, but nothing shows where its pieces meet, so "
+            "it was taken as continuous. Mark the joints BAD in events.tsv."
+        )
 
 
 def _number(value: Any) -> float | None:
@@ -170,8 +203,9 @@ def _head_positions(path: Path | None, raw: mne.io.BaseRaw, notes: Notes) -> Flo
 def _read_empty_room(
     tree: Tree, room: EmptyRoom, info: mne.Info, notes: Notes
 ) -> mne.io.BaseRaw | None:
+    own = SilentNotes()
     try:
-        raw, _, _ = _read(tree, _parts(room), notes)
+        raw, _, _ = _read(tree, _parts(room), own)
     except MegrelError as error:
         # Content that is only not downloaded, or not readable now, must not change the results.
         if error.exit_code != ExitCode.BAD_DATA:
@@ -181,6 +215,9 @@ def _read_empty_room(
     if sensor_kinds(raw.info).isdisjoint(sensor_kinds(info)):
         notes.warn(f"The empty room was not used: {room.path.name} is of another MEG system.")
         return None
+    for warning in own.warnings:
+        if warning not in notes.warnings:
+            notes.warn(f"The empty room: {warning}")
     notes.method(f"The empty room was the one {_HOW_CHOSEN[room.rule]}.")
     return raw
 

@@ -39,6 +39,8 @@ class Recording:
         In UTC.
     warnings : tuple of str
         What was noticed while finding it. Reading it passes them on.
+    events : tuple of str
+        The labels of the spans to analyse; with none, all of it is.
     """
 
     root: Path
@@ -55,6 +57,7 @@ class Recording:
     empty_room: EmptyRoom | None = None
     later_parts: tuple[Path, ...] = ()
     warnings: tuple[str, ...] = ()
+    events: tuple[str, ...] = ()
 
     @property
     def stem(self) -> str:

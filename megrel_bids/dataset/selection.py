@@ -79,7 +79,8 @@ def select(
         chosen = {label: own for label, own in chosen.items() if own}
         repeats = _repeats(index, on_disk, chosen, settings.dataset.repeats)
         finder = EmptyRoomFinder(index, settings.dataset.empty_room_gap_days)
-        return [_participant(index, own, repeats, finder) for own in chosen.values()]
+        events = settings.dataset.events
+        return [_participant(index, own, repeats, finder, events) for own in chosen.values()]
     finally:
         # Also on failure: a misnamed file may be why nothing was found.
         for label in [*labels, *filter(is_empty_room, index.labels)]:
@@ -152,6 +153,7 @@ def _participant(
     chosen: dict[Entities, list[Stored]],
     repeats: dict[Entities, Repeat],
     finder: EmptyRoomFinder,
+    events: tuple[str, ...],
 ) -> Participant:
     label = next(iter(chosen)).participant
     own = [entities for entities in index.versions(label) if entities in repeats]
@@ -183,6 +185,7 @@ def _participant(
             acq_time=index.time_of(entities),
             empty_room=finder.find(stored, warnings),
             warnings=(*warnings, *index.problems[label]),
+            events=events,
         )
     selected = tuple(recording for entities, recording in recordings.items() if entities in chosen)
     return Participant(label, selected, tuple(recordings.values()))

@@ -14,6 +14,9 @@ class Dataset(Section):
     empty_room_gap_days: float = Field(7.0, ge=0, le=36500)
     """The longest time between a recording and an empty room that is chosen by its date."""
 
+    events: tuple[str, ...] = ()
+    """Analyse only the spans of the events with these labels, such as `eyes_closed`."""
+
 
 class DatasetSettings(Section):
     dataset: Dataset = Dataset()

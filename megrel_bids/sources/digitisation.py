@@ -8,6 +8,7 @@ import numpy as np
 from mne.io.constants import FIFF
 
 from megrel_bids.arrays import FloatArray
+from megrel_bids.dataset.frames import is_located
 
 # Fewer points than this do not describe a head's shape.
 _MIN_SHAPE_POINTS = 20
@@ -57,11 +58,4 @@ def plausible_fiducials(fiducials: FloatArray) -> bool:
 
 def has_digitisation(info: mne.Info) -> bool:
     """Whether a recording can be coregistered: it has fiducials and a head position."""
-    position = info["dev_head_t"]
-    # Acquisition software stores the identity when no head position was measured.
-    measured = (
-        position is not None
-        and np.isfinite(position["trans"]).all()
-        and not np.allclose(position["trans"], np.eye(4))
-    )
-    return bool(measured) and read_digitisation(info) is not None
+    return is_located(info) and read_digitisation(info) is not None

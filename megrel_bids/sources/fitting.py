@@ -6,6 +6,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from megrel_bids.arrays import FloatArray
+from megrel_bids.dataset.frames import align
 from megrel_bids.sources.digitisation import Digitisation
 from megrel_bids.sources.surfaces import SurfaceIndex, transform, unit
 
@@ -30,14 +31,6 @@ class Target:
     scalp: SurfaceIndex
     fiducials: FloatArray
     fiducial_sd: float = _ESTIMATED_FIDUCIAL_SD
-
-
-def align(points: FloatArray, onto: FloatArray) -> FloatArray:
-    """The rigid 4 × 4 transform that brings ``points`` nearest to ``onto``."""
-    rotation = Rotation.align_vectors(onto - onto.mean(0), points - points.mean(0))[0].as_matrix()
-    affine = np.eye(4)
-    affine[:3, :3], affine[:3, 3] = rotation, onto.mean(0) - rotation @ points.mean(0)
-    return affine
 
 
 def fit_head(

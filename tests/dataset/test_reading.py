@@ -200,3 +200,15 @@ def test_a_useless_head_shape_leaves_the_fiducials(tmp_path, content):
     found, warnings = read_first(tmp_path)
     assert len(found.raw.info["dig"]) == 3
     assert "not used" in warnings
+
+
+def test_the_table_says_which_channels_are_the_leads(tmp_path):
+    types = {"A": "eog", "B": "ecg", "C": "eog", "D": "eeg", "E": "eeg", "F": "ecg", "G": "stim"}
+    info = mne.create_info([*SENSORS, *types], 100, ["mag"] * 3 + [*types.values()])
+    raw = mne.io.RawArray(np.ones((10, 100)), info, verbose="error")
+    put_raw(tmp_path, raw.set_eeg_reference(projection=True, verbose="error"))
+    rows = "MEG 0111\tECG\nA\tECG\nB\tVEOG\nC\tEMG\nD\tekg\nE\tMISC\nF\tn/a\nG\tEOG"
+    put(tmp_path, f"{STEM}_channels.tsv", f"name\ttype\n{rows}")
+    found, warnings = read_first(tmp_path)
+    assert " ".join(found.raw.get_channel_types()) == "mag mag mag ecg eog misc ecg eeg ecg eog"
+    assert "A as ECG, B as VEOG, C as EMG" in warnings

@@ -22,7 +22,10 @@ def original(real_data, name):
 
 
 def assert_same_head(ours, theirs, atol=1e-6):
-    for kind in (1, 4) if theirs.info["dig"] else ():
+    # An old conversion of CTF data calls its fiducials coils, and numbers them otherwise.
+    if len(dig(theirs, 2)) == 3 and not len(dig(theirs, 1)):
+        np.testing.assert_allclose(dig(ours, 1), dig(theirs, 2)[[0, 2, 1]], atol=atol)
+    for kind in (1, 4) if len(dig(theirs, 1)) else ():
         np.testing.assert_allclose(dig(ours, kind), dig(theirs, kind), atol=atol)
     if theirs.info["dev_head_t"] is not None:
         transforms = [raw.info["dev_head_t"]["trans"] for raw in (ours, theirs)]

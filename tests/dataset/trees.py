@@ -71,7 +71,8 @@ def bad_samples(raw):
 
 
 def dig(raw, kind):
-    return np.array([point["r"] for point in raw.info["dig"] if point["kind"] == kind])
+    points = [point for point in raw.info["dig"] or () if point["kind"] == kind]
+    return np.array([point["r"] for point in sorted(points, key=lambda point: point["ident"])])
 
 
 def state(root):

@@ -10,13 +10,13 @@ import numpy as np
 import pytest
 
 from megrel_bids.dataset.anatomy import Anatomy
+from megrel_bids.dataset.frames import align
 from megrel_bids.errors import ExitCode, MegrelError
 from megrel_bids.notes import Notes
 from megrel_bids.sources import template
 from megrel_bids.sources.beamformers import tangential_leads
 from megrel_bids.sources.coregistration import coregister
 from megrel_bids.sources.digitisation import read_digitisation
-from megrel_bids.sources.fitting import align
 from megrel_bids.sources.forward import lead_field
 from megrel_bids.sources.freesurfer import check_same_scan
 from megrel_bids.sources.heads import anatomy_files, build_head

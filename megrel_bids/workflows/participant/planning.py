@@ -148,6 +148,7 @@ def _cleaning_key(run: Run, recording: Recording, geometry: str) -> str:
             files_digest(input_files(recording)),
             recording.empty_room and recording.empty_room.rule,
             recording.warnings,
+            recording.events,
             geometry,
             code_digest(),
         ]

@@ -1,0 +1,79 @@
+"""The head's coordinate frames, and the digitised points of a header."""
+
+from typing import Any
+
+import mne
+import numpy as np
+from mne.io.constants import FIFF
+from mne.transforms import get_ras_to_neuromag_trans
+from scipy.spatial.transform import Rotation
+
+from megrel_bids.arrays import FloatArray
+from megrel_bids.dataset.landmarks import metres_per_unit
+
+ALS_TO_RAS = np.array([[0.0, -1, 0, 0], [1, 0, 0, 0], [0, 0, 1, 0], [0, 0, 0, 1]])
+CARDINAL, COIL, SCALP = FIFF.FIFFV_POINT_CARDINAL, FIFF.FIFFV_POINT_HPI, FIFF.FIFFV_POINT_EXTRA
+_KEYWORDS = {COIL: "hpi", SCALP: "hsp"}
+
+
+def head_frame(fiducials: FloatArray) -> FloatArray:
+    """From the frame of LPA, nasion and RPA, whichever it is, to the head frame they define."""
+    lpa, nasion, rpa = fiducials
+    return get_ras_to_neuromag_trans(nasion, lpa, rpa)
+
+
+def align(points: FloatArray, onto: FloatArray) -> FloatArray:
+    """The rigid 4 × 4 transform that brings ``points`` nearest to ``onto``."""
+    rotation = Rotation.align_vectors(onto - onto.mean(0), points - points.mean(0))[0].as_matrix()
+    affine = np.eye(4)
+    affine[:3, :3], affine[:3, 3] = rotation, onto.mean(0) - rotation @ points.mean(0)
+    return affine
+
+
+def in_metres(fiducials: FloatArray | None) -> FloatArray | None:
+    if fiducials is None or (unit := metres_per_unit(fiducials)) is None:
+        return None
+    return fiducials * unit
+
+
+def is_located(info: mne.Info) -> bool:
+    """Whether the head's position was measured. If not, acquisitions store the identity."""
+    position = info["dev_head_t"]
+    if position is None or not np.isfinite(position["trans"]).all():
+        return False
+    rotation = position["trans"][:3, :3]
+    is_rigid = np.allclose(rotation @ rotation.T, np.eye(3), atol=0.01)
+    return bool(is_rigid and not np.allclose(position["trans"], np.eye(4)))
+
+
+def is_system(info: mne.Info, thousand: int) -> bool:
+    """Whether the sensors are of one maker, whose coil types share a thousand."""
+    sensors = (ch for ch in info["chs"] if ch["kind"] == FIFF.FIFFV_MEG_CH)
+    return any((int(ch["coil_type"]) & 0xFFFF) // 1000 == thousand for ch in sensors)
+
+
+def header_points(info: mne.Info, kind: int) -> FloatArray:
+    """The header's points of one kind that were really digitised, shape (n, 3)."""
+    points = np.array([p["r"] for p in info["dig"] or () if p["kind"] == kind], float)
+    points = points.reshape(-1, 3)
+    return points[np.isfinite(points).all(axis=1) & points.any(axis=1)]
+
+
+def header_fiducials(info: mne.Info) -> FloatArray | None:
+    """LPA, nasion and RPA as the header has them, in any unit; None unless they fit a head."""
+    found = {int(p["ident"]): p["r"] for p in reversed(info["dig"] or ()) if p["kind"] == CARDINAL}
+    fiducials = np.array([found.get(ident, [np.nan] * 3) for ident in (1, 2, 3)], float)
+    return fiducials if metres_per_unit(fiducials) else None
+
+
+def set_points(info: mne.Info, kind: int, points: FloatArray | None) -> None:
+    """Replace the header's points of one kind, or remove them."""
+    new: list[Any] = []
+    if points is not None:
+        named = dict(zip(("lpa", "nasion", "rpa"), points, strict=False))
+        given = named if kind == CARDINAL else {_KEYWORDS[kind]: points}
+        new = list(mne.channels.make_dig_montage(**given, coord_frame="head").dig)
+    kept = [point for point in info["dig"] or () if point["kind"] != kind]
+    # set_montage, the public way, would also move or drop the electrodes.
+    with info._unlock():
+        info["dig"] = sorted(kept + new, key=lambda point: point["kind"]) or None
