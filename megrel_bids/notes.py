@@ -35,3 +35,11 @@ class Notes:
         """Take over notes that were logged when they were made, such as a cached step's."""
         self.warnings += [text for text in other.warnings if text not in self.warnings]
         self.methods += [text for text in other.methods if text not in self.methods]
+
+
+class SilentNotes(Notes):
+    """Collects warnings without logging them, for a look ahead of the real reading."""
+
+    def warn(self, message: str) -> None:
+        if message not in self.warnings:
+            self.warnings.append(message)

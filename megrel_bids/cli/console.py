@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from megrel_bids.dataset.problems import message_kind
 from megrel_bids.notes import logger
 
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
@@ -32,9 +33,10 @@ class _FewRepeats(logging.Filter):
         about, _, warning = record.getMessage().partition(": ")
         if record.levelno != logging.WARNING or not about.startswith("sub-"):
             return True
-        self._seen[warning] += 1
-        record.is_last_shown = self._seen[warning] == _MOST_REPEATS
-        return self._seen[warning] <= _MOST_REPEATS
+        kind = message_kind(warning)
+        self._seen[kind] += 1
+        record.is_last_shown = self._seen[kind] == _MOST_REPEATS
+        return self._seen[kind] <= _MOST_REPEATS
 
 
 class _Terminal(logging.Handler):

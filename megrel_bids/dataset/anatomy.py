@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 from megrel_bids.arrays import FloatArray
 from megrel_bids.dataset.files import LABEL, BidsFile, Tree, merge_sidecars
-from megrel_bids.dataset.landmarks import fits_a_head, pick_fiducials
+from megrel_bids.dataset.landmarks import fits_a_head, is_fiducial, pick_fiducials
 from megrel_bids.dataset.queries import Query, matches
 from megrel_bids.dataset.repeats import natural_key
 from megrel_bids.errors import ExitCode, MegrelError
@@ -16,6 +16,13 @@ from megrel_bids.notes import Notes
 from megrel_bids.text.decoding import require_file
 
 _LANDMARKS = "AnatomicalLandmarkCoordinates"
+_LEAST_VOXEL = -20
+_FREESURFER_HOMES = (
+    "derivatives/freesurfer",
+    "derivatives/freesurfer-*",
+    "derivatives/*/sourcedata/freesurfer",
+    "sourcedata/freesurfer",
+)
 
 
 @dataclass(frozen=True)
@@ -47,8 +54,16 @@ class Anatomy:
         if voxels:
             source = next(label for label in (session, "", *voxels) if label in voxels)
             affine = read_affine(self.t1w)
-            points = voxels[source] @ affine[:3, :3].T + affine[:3, 3]
+            points: FloatArray = voxels[source] @ affine[:3, :3].T + affine[:3, 3]
+            # No voxel has such an index, and nearly every left ear has such a coordinate.
+            if in_mm := voxels[source].min() < _LEAST_VOXEL:
+                points = voxels[source]
             if fits_a_head(points / 1000):
+                if in_mm:
+                    notes.warn(
+                        f"{_LANDMARKS} of {self.t1w.name} lie outside its voxels, so they were "
+                        "taken as the scanner's mm."
+                    )
                 if source not in (session, ""):
                     notes.warn(f"The T1 has no landmarks for this session; ses-{source}'s served.")
                 return points
@@ -78,7 +93,7 @@ class AnatomyFinder:
     mode : str
         ``auto`` takes the best there is. ``freesurfer`` and ``t1w`` fail if theirs is missing.
     fs_subjects_dir : Path, str or None
-        If empty, ``derivatives/freesurfer`` in the dataset.
+        If empty, ``derivatives/freesurfer`` in the dataset, and the other usual places.
     """
 
     def __init__(
@@ -94,6 +109,10 @@ class AnatomyFinder:
             if mode in ("auto", "freesurfer") and not self._subjects_dir.is_dir():
                 message = f"The FreeSurfer folder {fs_subjects_dir} does not exist."
                 raise MegrelError(message, ExitCode.MISSING_INPUT)
+            homes = [self._subjects_dir]
+        else:
+            homes = [home for each in _FREESURFER_HOMES for home in sorted(root.glob(each))]
+        self._homes = [path.absolute() for home in homes for path in (home, home / "subjects")]
 
     def find(self, label: str, notes: Notes) -> Anatomy:
         if self._mode in ("none", "template"):
@@ -118,11 +137,13 @@ class AnatomyFinder:
         return Anatomy("template")
 
     def _freesurfer(self, label: str) -> Path | None:
-        names = self._tree.names(self._subjects_dir)
-        by_session = [name for name in names if name.startswith(f"sub-{label}_ses-")]
-        for name in (f"sub-{label}", label, *sorted(by_session, key=natural_key)):
-            if {"mri", "surf"}.intersection(self._tree.names(self._subjects_dir / name)):
-                return self._subjects_dir / name
+        for home in self._homes:
+            visits = [
+                name for name in self._tree.names(home) if name.startswith(f"sub-{label}_ses-")
+            ]
+            for name in (f"sub-{label}", label, *sorted(visits, key=natural_key)):
+                if {"mri", "surf"}.intersection(self._tree.names(home / name)):
+                    return home / name
         return None
 
     def _t1w(self, label: str, notes: Notes) -> tuple[Path | None, tuple[Path, ...]]:
@@ -152,10 +173,12 @@ class AnatomyFinder:
 
 
 def _landmarks_by_session(stated: Any) -> dict[str, FloatArray]:
-    """Each complete set of landmarks. ``NAS_ses-01`` is of session 01, ``NAS`` of ""."""
+    """Each complete set of landmarks. ``NAS_ses-01`` and ``NAS-01`` are of session 01."""
     by_session: dict[str, dict[str, Any]] = defaultdict(dict)
     for key, value in stated.items() if isinstance(stated, dict) else ():
         session = re.search(rf"_?ses-({LABEL})_?", key)
+        if not session and not is_fiducial(key):
+            session = re.search(rf"[-_]({LABEL})$", key)
         name = key.replace(session[0], "") if session else key
         by_session[session[1] if session else ""][name] = value
     picked = {label: pick_fiducials(by_session[label]) for label in sorted(by_session)}

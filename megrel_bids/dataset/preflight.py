@@ -1,40 +1,19 @@
 """A look at every header and sidecar of the selection, before the long work."""
 
-from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
 
 import mne
 
 from megrel_bids.dataset.anatomy import Anatomy, read_affine
-from megrel_bids.dataset.companions import find_companions
 from megrel_bids.dataset.files import Tree
 from megrel_bids.dataset.frames import header_fiducials, is_located
-from megrel_bids.dataset.reading import SilentNotes, read_recording, sensor_kinds
+from megrel_bids.dataset.problems import Problem
+from megrel_bids.dataset.reading import companion_checks, read_recording, sensor_kinds
 from megrel_bids.dataset.recording import Participant, Recording
 from megrel_bids.errors import MegrelError
-from megrel_bids.text.decoding import require_file
-from megrel_bids.text.structured import read_json
-
-_MOST_NAMES_LISTED = 3
-
-
-@dataclass(frozen=True)
-class Problem:
-    """Something amiss, and what will be done about it.
-
-    Attributes
-    ----------
-    about : str
-        A recording's stem, or ``sub-<label>``.
-    is_fatal : bool
-        Whether that recording, or that participant's head model, will fail.
-    """
-
-    about: str
-    message: str
-    is_fatal: bool = False
+from megrel_bids.notes import SilentNotes
 
 
 def preflight(
@@ -61,18 +40,21 @@ def preflight(
     return problems
 
 
-def describe(problems: Iterable[Problem]) -> list[str]:
-    """A line for each distinct problem, naming whom it concerns; the fatal ones come last."""
-    concerned = defaultdict(list)
-    for problem in problems:
-        concerned[problem.is_fatal, problem.message].append(problem.about)
-    lines = []
-    for (is_fatal, message), names in sorted(concerned.items(), key=lambda item: item[0][0]):
-        who = ", ".join(names[:_MOST_NAMES_LISTED])
-        if len(names) > _MOST_NAMES_LISTED:
-            who += f" and {len(names) - _MOST_NAMES_LISTED} more"
-        lines.append(f"{who}{' will fail' if is_fatal else ''}: {message}")
-    return lines
+def without_headers(
+    participants: Iterable[Participant], anatomies: Mapping[str, Anatomy]
+) -> list[Problem]:
+    """Those of `preflight`'s problems that show without opening a recording."""
+    problems = []
+    trees: dict[Path, Tree] = {}
+    for participant in participants:
+        for recording in participant.recordings:
+            notes = SilentNotes(warnings=list(recording.warnings))
+            tree = trees.setdefault(recording.root, Tree(recording.root))
+            errors = _errors(companion_checks(tree, recording, notes))
+            problems += [Problem(recording.stem, message) for message in notes.warnings]
+            problems += [Problem(recording.stem, message, True) for message in errors]
+        problems += _check_anatomy(participant, anatomies.get(participant.label, Anatomy("none")))
+    return problems
 
 
 def _errors(checks: Iterable[Callable[[], object]]) -> list[str]:
@@ -93,24 +75,12 @@ def _check_recording(
         info = read_recording(recording, notes).raw.info
     except MegrelError as error:
         # Reading stops at the first fault, and the user would rather mend them all in one go.
-        errors = list(dict.fromkeys([str(error), *_errors(_file_checks(recording))]))
+        checks = companion_checks(Tree(recording.root), recording, SilentNotes())
+        errors = list(dict.fromkeys([str(error), *_errors(checks)]))
     if info is not None and anatomy.kind != "none" and not _has_head_position(info):
         notes.warn("It has no fiducials or no head position, so it gives sensor space only.")
     problems = [Problem(recording.stem, message) for message in notes.warnings]
     return info, problems + [Problem(recording.stem, message, True) for message in errors]
-
-
-def _file_checks(recording: Recording) -> list[Callable[[], object]]:
-    parts = (recording.path, *recording.later_parts)
-    try:
-        files = find_companions(Tree(recording.root), parts)
-        needed = [*([] if recording.path.is_dir() else parts), *files.channels]
-    except MegrelError:
-        return []
-    return [
-        *(partial(require_file, path) for path in [*needed, *files.events.values()]),
-        *(partial(read_json, path) for path in files.sidecars + files.coordsystems),
-    ]
 
 
 def _has_head_position(info: mne.Info) -> bool:
@@ -135,6 +105,6 @@ def _check_anatomy(participant: Participant, anatomy: Anatomy) -> list[Problem]:
     ]
     if anatomy.kind == "t1w" and anatomy.t1w:
         checks.append(partial(read_affine, anatomy.t1w))
-    about, remedy = f"sub-{participant.label}", " --anatomy template does without the T1."
-    fatal = [Problem(about, message + remedy, True) for message in _errors(checks)]
-    return [Problem(about, message) for message in notes.warnings] + fatal
+    remedy = " That may cost source space; --anatomy template does without the T1."
+    faults = [message + remedy for message in _errors(checks)]
+    return [Problem(f"sub-{participant.label}", message) for message in notes.warnings + faults]

@@ -1,6 +1,9 @@
 """A recording with all that its sidecars add, ready for cleaning."""
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,32 +12,26 @@ import numpy as np
 
 from megrel_bids.arrays import FloatArray
 from megrel_bids.dataset import events
-from megrel_bids.dataset.channels import apply_channels, mark_bad
+from megrel_bids.dataset.channels import apply_channels, mark_bad, read_channels
 from megrel_bids.dataset.companions import Companions, find_companions
 from megrel_bids.dataset.ctf_marks import read_bad_channels
 from megrel_bids.dataset.digitisation import complete_digitisation
 from megrel_bids.dataset.files import Tree, merge_sidecars
-from megrel_bids.dataset.formats import Opened, data_files, open_raw
+from megrel_bids.dataset.formats import Opened, data_files, open_raw, require_content
 from megrel_bids.dataset.point_files import read_head_positions
 from megrel_bids.dataset.recording import EmptyRoom, Recording
 from megrel_bids.errors import ExitCode, MegrelError
-from megrel_bids.notes import Notes
+from megrel_bids.notes import Notes, SilentNotes
 from megrel_bids.text.decoding import require_file
+from megrel_bids.text.structured import read_json
 
+_DAY_SECONDS = 86_400
 _MAINS_HZ = (45, 65)
 _HOW_CHOSEN = {
     "AssociatedEmptyRoom": "that the dataset associates with the recording",
     "same session": "of the same session",
     "nearest in time": "of the same system that was nearest in time",
 }
-
-
-class SilentNotes(Notes):
-    """Collects warnings without logging them, for a look ahead of the real reading."""
-
-    def warn(self, message: str) -> None:
-        if message not in self.warnings:
-            self.warnings.append(message)
 
 
 @dataclass
@@ -66,9 +63,8 @@ def read_recording(recording: Recording, notes: Notes) -> RawInput:
     tree = Tree(recording.root)
     raw, files, sidecar = _read(tree, _parts(recording), notes, recording.events)
     complete_digitisation(raw, recording.path, files, notes)
-    for site_file in filter(None, (files.calibration, files.cross_talk)):
-        if require_file(site_file) == 0:
-            raise MegrelError(f"{site_file} is empty. Copy or download it again, or remove it.")
+    _require_site_file(files.calibration)
+    _require_site_file(files.cross_talk)
     room = recording.empty_room
     return RawInput(
         raw=raw,
@@ -86,6 +82,57 @@ def read_header(recording: Recording) -> tuple[mne.Info, int]:
     raw, files, _ = _read(Tree(recording.root), _parts(recording), notes)
     complete_digitisation(raw, recording.path, files, notes)
     return raw.info, int(raw.n_times)
+
+
+def companion_checks(tree: Tree, recording: Recording, notes: Notes) -> list[Callable[[], object]]:
+    """Calls that warn and fail as `read_recording` would, as far as no recording is opened."""
+    parts = _parts(recording)
+    try:
+        files = find_companions(tree, parts)
+    except MegrelError:
+        return []
+
+    def check_sidecar() -> None:
+        sidecar = merge_sidecars(files.sidecars, notes)
+        _line_frequency(sidecar, files, notes)
+        # Only the headers say where later parts begin; a day apart, their marks cannot overlap.
+        is_whole = len(parts) == 1
+        seconds = (is_whole and _number(sidecar.get("RecordingDuration"))) or math.inf
+        rows = [
+            row
+            for part, table in files.events.items()
+            for row in events.read_events(table, part * _DAY_SECONDS, recording.events, notes)
+        ]
+        events.tell_marks(rows, seconds, parts[0].name, notes)
+        if rows:
+            events.unselected(rows, recording.events, seconds, parts[0].name, notes)
+
+    def check_room(room: EmptyRoom) -> None:
+        try:
+            require_content(_parts(room))
+        except MegrelError as error:
+            _lose_room(error, notes)
+
+    return [
+        partial(require_content, parts),
+        check_sidecar,
+        *(partial(read_json, path, notes) for path in files.sidecars + files.coordsystems),
+        *(partial(read_channels, path, notes) for path in files.channels),
+        *(partial(_require_site_file, path) for path in (files.calibration, files.cross_talk)),
+        *([partial(check_room, recording.empty_room)] if recording.empty_room else []),
+    ]
+
+
+def _require_site_file(path: Path | None) -> None:
+    if path and require_file(path) == 0:
+        raise MegrelError(f"{path} is empty. Copy or download it again, or remove it.")
+
+
+def _lose_room(error: MegrelError, notes: Notes) -> None:
+    # Content that is only not downloaded, or not readable now, must not change the results.
+    if error.exit_code != ExitCode.BAD_DATA:
+        raise error
+    notes.warn(f"The empty room was not used. {error}")
 
 
 def input_files(recording: Recording) -> list[Path]:
@@ -207,10 +254,7 @@ def _read_empty_room(
     try:
         raw, _, _ = _read(tree, _parts(room), own)
     except MegrelError as error:
-        # Content that is only not downloaded, or not readable now, must not change the results.
-        if error.exit_code != ExitCode.BAD_DATA:
-            raise
-        notes.warn(f"The empty room was not used. {error}")
+        _lose_room(error, notes)
         return None
     if sensor_kinds(raw.info).isdisjoint(sensor_kinds(info)):
         notes.warn(f"The empty room was not used: {room.path.name} is of another MEG system.")

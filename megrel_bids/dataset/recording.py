@@ -39,6 +39,8 @@ class Recording:
         In UTC.
     warnings : tuple of str
         What was noticed while finding it. Reading it passes them on.
+    passed_over : tuple of str
+        Warnings of the participant's files that were not used. Selecting has logged them.
     events : tuple of str
         The labels of the spans to analyse; with none, all of it is.
     """
@@ -57,6 +59,7 @@ class Recording:
     empty_room: EmptyRoom | None = None
     later_parts: tuple[Path, ...] = ()
     warnings: tuple[str, ...] = ()
+    passed_over: tuple[str, ...] = ()
     events: tuple[str, ...] = ()
 
     @property
@@ -74,9 +77,12 @@ class Participant:
     recordings : tuple of Recording
         The selected ones.
     all_recordings : tuple of Recording
-        Those of rest and of any other selected task, whatever the other filters.
+        Those of rest, whatever the filters; and of every task, if any but rest is selected.
+    has_other_tasks : bool
+        Whether there are more recordings on disk than those.
     """
 
     label: str
     recordings: tuple[Recording, ...]
     all_recordings: tuple[Recording, ...]
+    has_other_tasks: bool = False

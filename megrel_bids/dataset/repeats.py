@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
 from datetime import datetime
 from os.path import commonprefix
@@ -159,15 +159,33 @@ def _number(
     if wanted.isdisjoint(by_participant):
         return {}
     in_use = {_label(each, kind) for each in members}
-    complete = [own for own in by_participant.values() if len(own) == len(in_use)]
+    stray = _stray_labels(in_use, kind, by_participant.values())
+    regular = {
+        participant: {label: found for label, found in own.items() if label not in stray}
+        for participant, own in by_participant.items()
+    }
+    complete = [own for own in regular.values() if len(own) == len(in_use - stray)]
     shared = _agreed_order(complete[:_PARTICIPANTS_WHO_ORDER_LABELS], time_of) if complete else []
     numbers = {}
     for participant, own in by_participant.items():
         if participant in wanted:
             order = shared or _order_in_time(own, time_of) or sorted(own, key=natural_key)
-            for number, label in enumerate(order, start=1):
-                numbers.update(dict.fromkeys(own.get(label, ()), number))
+            places = {label: n for n, label in enumerate(order, start=1) if label in own}
+            for label in sorted(own.keys() - places.keys()):
+                places[label] = min(set(range(1, len(own) + 1)).difference(places.values()))
+            numbers.update({each: places[label] for label in own for each in own[label]})
     return numbers
+
+
+def _stray_labels(in_use: set[str], kind: str, people: Collection[Collection[str]]) -> set[str]:
+    """The want of a label, or rest beside rest1: no repeat of its own unless everybody has it.
+
+    Such a recording takes its participant's first free number, and opens no gap in the others'.
+    """
+    stray = in_use & {""}
+    if kind == "task":
+        stray = {unnumbered(task) for task in in_use if re.search(r"\D0*1$", task)} & in_use
+    return {label for label in stray if not all(label in own for own in people)}
 
 
 def _order_in_time(own: dict[str, list[Entities]], time_of: TimeOf) -> list[str]:

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from megrel_bids.dataset.empty_rooms import EmptyRoomFinder
 from megrel_bids.dataset.index import Index, Stored, is_empty_room, is_rest
+from megrel_bids.dataset.problems import message_kind
 from megrel_bids.dataset.queries import (
     Query,
     expand_labels,
@@ -20,6 +21,8 @@ from megrel_bids.dataset.repeats import Entities, Repeat, assign_repeats, natura
 from megrel_bids.errors import ExitCode, MegrelError
 from megrel_bids.notes import Notes
 from megrel_bids.settings.dataset import DatasetSettings
+
+_OF_RECORDING = ("sub", "ses", "task", "acq", "run")
 
 
 @dataclass(frozen=True)
@@ -79,13 +82,18 @@ def select(
         chosen = {label: own for label, own in chosen.items() if own}
         repeats = _repeats(index, on_disk, chosen, settings.dataset.repeats)
         finder = EmptyRoomFinder(index, settings.dataset.empty_room_gap_days)
-        events = settings.dataset.events
-        return [_participant(index, own, repeats, finder, events) for own in chosen.values()]
+        return [
+            _participant(index, own, query, repeats, finder, settings.dataset.events)
+            for own in chosen.values()
+        ]
     finally:
         # Also on failure: a misnamed file may be why nothing was found.
-        for label in [*labels, *filter(is_empty_room, index.labels)]:
-            for problem in index.problems[label]:
-                notes.warn(problem)
+        concerned = [*labels, *filter(is_empty_room, index.labels)]
+        by_kind = defaultdict(list)
+        for problem in (problem for label in concerned for problem in index.problems[label]):
+            by_kind[message_kind(problem)].append(problem)
+        for first, *more in by_kind.values():
+            notes.warn(f"{first} The same goes for {len(more)} more files." if more else first)
 
 
 def _tasks(asked: list[str], query: Query, on_disk: list[Entities], root: Path) -> set[str]:
@@ -145,24 +153,35 @@ def _repeats(
     resting = [each for each in on_disk if each.task in rest]
     others = [each for each in on_disk if each.task not in rest and unnumbered(each.task) in asked]
     repeats = assign_repeats(resting, kind, index.time_of, chosen)
-    return repeats | assign_repeats(others, kind, index.time_of, chosen)
+    repeats |= assign_repeats(others, kind, index.time_of, chosen)
+    # Beside another task, all tasks have a part in the head, whichever this job was given.
+    unasked = [each for each in on_disk if each.participant in chosen and each not in repeats]
+    return (assign_repeats(unasked, kind) if asked else {}) | repeats
 
 
 def _participant(
     index: Index,
     chosen: dict[Entities, list[Stored]],
+    query: Query,
     repeats: dict[Entities, Repeat],
     finder: EmptyRoomFinder,
     events: tuple[str, ...],
 ) -> Participant:
     label = next(iter(chosen)).participant
-    own = [entities for entities in index.versions(label) if entities in repeats]
+    versions = index.versions(label)
+    only_rest = all(is_rest(entities.task) for entities in chosen)
+    own = [e for e in versions if e in repeats and (is_rest(e.task) or not only_rest)]
+    of_version = {key: wanted for key, wanted in query.items() if key not in _OF_RECORDING}
     sessions = defaultdict(set)
     for entities in own:
         sessions[repeats[entities]].add(entities.session)
     recordings = {}
     for entities in sorted(own, key=lambda each: natural_key(each.stem)):
-        stored, *unused = chosen.get(entities) or index.versions(label)[entities]
+        # One that is left to another job has the version there that it has here.
+        matching = (
+            each for each in versions[entities] if matches(of_version, each.file, index.tree)
+        )
+        stored, *unused = chosen.get(entities) or list(matching) or versions[entities]
         repeat, warnings = repeats[entities], []
         if unused:
             warnings.append(
@@ -184,8 +203,10 @@ def _participant(
             repeat_kind=repeat.kind,
             acq_time=index.time_of(entities),
             empty_room=finder.find(stored, warnings),
-            warnings=(*warnings, *index.problems[label]),
+            warnings=tuple(warnings),
+            passed_over=tuple(index.problems[label]),
             events=events,
         )
     selected = tuple(recording for entities, recording in recordings.items() if entities in chosen)
-    return Participant(label, selected, tuple(recordings.values()))
+    has_more = any(e not in recordings and not found[0].is_noise for e, found in versions.items())
+    return Participant(label, selected, tuple(recordings.values()), has_more)

@@ -17,16 +17,18 @@ from megrel_bids.sources.digitisation import (
     plausible_fiducials,
     read_digitisation,
 )
-from megrel_bids.sources.fitting import MARKED_FIDUCIAL_SD, Target, fit_head
+from megrel_bids.sources.fitting import MARKED_FIDUCIAL_SD, Target, fit_head, shape_misfit
 from megrel_bids.sources.model import Geometry, Head
 from megrel_bids.sources.surfaces import SurfaceIndex, transform
 
-_REMEDY = "Check the fiducials, head shape and head position, or use --anatomy none."
+_REMEDY = "Check the fiducials, head shape and head position."
 # Landmarks this far (m) from the scalp, or from where such points lie, are not this head's.
 _LANDMARK_OFF_SCALP, _LANDMARK_OFF_PLACE = 0.02, 0.05
 # Optically pumped magnetometers rest on the scalp, so a sound fit can put them this far (m) in.
 _OPM_COIL_TYPES, _OPM_ALLOWANCE = range(8000, 9000), 0.005
-_STRAY_SHARE_WARNED, _STRAY_SHARE_REFUSED = 0.15, 0.5
+_STRAY_SHARE_WARNED = 0.15
+# Even an infant in an adult's helmet has half of the sensors nearer than this (m).
+_OUT_OF_HELMET = 0.09
 _FIDUCIAL_MISS = 0.03
 _PICTURE_CELL = 0.012
 
@@ -69,10 +71,14 @@ def coregister(
     landmarks = _usable_landmarks(head.geometry, scalp, landmarks_ras, notes)
     target = Target(scalp, head.geometry.fiducials if landmarks is None else landmarks)
     trans, _ = fit_head(points, target, stray)
+    if misfit := shape_misfit(points.moved(trans), scalp, stray):
+        notes.warn(f"The head shape does not fit the head, and was dropped: {misfit}.")
+        points = points.without_shape()
+        trans, _ = fit_head(points, target, stray)
     # Landmarks are trusted only once the head shape shows that they are the digitised points.
     if landmarks is not None and _misses(points, trans, target).max() < _FIDUCIAL_MISS / 2:
         trans, _ = fit_head(points, Target(scalp, landmarks, MARKED_FIDUCIAL_SD), stray)
-    fitted = Digitisation(transform(trans, points.fiducials), transform(trans, points.shape))
+    fitted = points.moved(trans)
     distances = np.abs(scalp.heights(fitted.shape))
     kept = distances <= stray
     misses = _misses(points, trans, target)
@@ -129,15 +135,11 @@ def _usable_landmarks(
 
 
 def _check_strays(kept: BoolArray, settings: HeadSection, notes: Notes) -> None:
-    share = 1 - kept.mean()
-    finding = (
-        f"{share:.0%} of the head-shape points lie over {settings.stray_point_mm:g} mm "
-        "(head.stray_point_mm) from the fitted scalp"
-    )
-    if share > _STRAY_SHARE_REFUSED:
-        raise MegrelError(f"The head shape does not fit the head: {finding}. {_REMEDY}")
-    if share > _STRAY_SHARE_WARNED:
-        notes.warn(f"{finding}, and were dropped.")
+    if (share := 1 - kept.mean()) > _STRAY_SHARE_WARNED:
+        notes.warn(
+            f"{share:.0%} of the head-shape points lie over {settings.stray_point_mm:g} mm "
+            "(head.stray_point_mm) from the fitted scalp, and were dropped."
+        )
 
 
 def _check_error(error_mm: float, settings: HeadSection, notes: Notes) -> None:
@@ -163,6 +165,11 @@ def _sensors_outside(info: mne.Info, trans: FloatArray, scalp: SurfaceIndex) -> 
         raise MegrelError(
             f"The coregistration puts {inside.sum()} sensors inside the head, by up to "
             f"{-1000 * heights.min():.0f} mm. {_REMEDY}"
+        )
+    if (gap := np.median(heights)) > _OUT_OF_HELMET:
+        raise MegrelError(
+            f"The coregistration puts the head outside the helmet, {1000 * gap:.0f} mm from the "
+            f"typical sensor. {_REMEDY}"
         )
     return sensors
 

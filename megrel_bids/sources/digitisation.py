@@ -9,6 +9,7 @@ from mne.io.constants import FIFF
 
 from megrel_bids.arrays import FloatArray
 from megrel_bids.dataset.frames import is_located
+from megrel_bids.sources.surfaces import transform
 
 # Fewer points than this do not describe a head's shape.
 _MIN_SHAPE_POINTS = 20
@@ -23,6 +24,12 @@ class Digitisation:
 
     fiducials: FloatArray
     shape: FloatArray
+
+    def without_shape(self) -> "Digitisation":
+        return Digitisation(self.fiducials, np.empty((0, 3)))
+
+    def moved(self, affine: FloatArray) -> "Digitisation":
+        return Digitisation(transform(affine, self.fiducials), transform(affine, self.shape))
 
 
 def read_digitisation(info: mne.Info) -> Digitisation | None:

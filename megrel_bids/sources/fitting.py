@@ -8,7 +8,7 @@ from scipy.spatial.transform import Rotation
 from megrel_bids.arrays import FloatArray
 from megrel_bids.dataset.frames import align
 from megrel_bids.sources.digitisation import Digitisation
-from megrel_bids.sources.surfaces import SurfaceIndex, transform, unit
+from megrel_bids.sources.surfaces import SurfaceIndex, unit
 
 # How far each kind of evidence is expected to be off, in metres.
 MARKED_FIDUCIAL_SD = 0.002
@@ -22,6 +22,9 @@ _SCALE_PRIOR = (np.eye(3) - 1 / 3) / _PROPORTION_SD + np.full((3, 3), 1 / 3) / _
 # Points count less from these distances on: widely at first, when the fit may be far off.
 _REACHES = (0.03, 0.01, 0.005)
 _MAX_STEPS = 15
+# The shares of all points, and of those near the head, that may be strays.
+_MOST_STRAYS, _MOST_NEAR = 0.5, 0.25
+_FIDUCIALS_OFF_SCALP = 0.014
 
 
 @dataclass(frozen=True)
@@ -55,7 +58,7 @@ def fit_head(
     free = 9 if rescale else 6
     for reach, limit in [*((reach, np.inf) for reach in _REACHES), (_REACHES[-1], stray)]:
         for _ in range(_MAX_STEPS):
-            moved = Digitisation(transform(trans, points.fiducials), transform(trans, points.shape))
+            moved = points.moved(trans)
             rows = _equations(moved, target, scale, reach, limit)
             step = np.zeros(9)
             step[:free] = np.linalg.lstsq(rows[:, :free], -rows[:, 9], rcond=None)[0]
@@ -65,6 +68,29 @@ def fit_head(
             if np.abs(step).max() < 1e-4:
                 break
     return trans, scale
+
+
+def shape_misfit(points: Digitisation, scalp: SurfaceIndex, stray: float) -> str:
+    """Why a head shape, after its best fit to a scalp, is not of that head; or "".
+
+    Parameters
+    ----------
+    points : Digitisation
+        In the scalp's coordinates.
+    """
+    if not len(points.shape):
+        return ""
+    distances = np.abs(scalp.heights(points.shape))
+    # Points far from the head are slips of the pen, and say nothing of the others.
+    near = distances[distances < _REACHES[0]]
+    if np.mean(distances > stray) > _MOST_STRAYS or np.sum(near > stray) > _MOST_NEAR * len(near):
+        return (
+            f"{np.mean(distances > stray):.0%} of its points lie over {1000 * stray:g} mm "
+            "(head.stray_point_mm) from the fitted scalp"
+        )
+    if (off := np.median(np.abs(scalp.heights(points.fiducials)))) > _FIDUCIALS_OFF_SCALP:
+        return f"it leaves the fiducials {1000 * off:.0f} mm off the scalp"
+    return ""
 
 
 def _equations(

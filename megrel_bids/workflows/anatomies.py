@@ -3,21 +3,34 @@
 from dataclasses import dataclass, field
 
 from megrel_bids.dataset.anatomy import Anatomy, AnatomyFinder
+from megrel_bids.dataset.problems import Problem
 from megrel_bids.dataset.queries import read_filters
 from megrel_bids.dataset.recording import Participant
 from megrel_bids.errors import MegrelError
-from megrel_bids.notes import Notes
+from megrel_bids.notes import Notes, SilentNotes
 from megrel_bids.settings.model import Settings
 from megrel_bids.workflows.request import RunRequest
+
+NO_HEAD = "With no head, there are sensor results only."
 
 
 @dataclass(frozen=True)
 class Anatomies:
-    """By participant. One whose anatomy is `missing` fails, and stops no other."""
+    """By participant. One whose anatomy is `missing` gets sensor results only, and an error."""
 
     found: dict[str, Anatomy] = field(default_factory=dict)
     missing: dict[str, MegrelError] = field(default_factory=dict)
     notes: dict[str, Notes] = field(default_factory=dict)
+
+    def problems(self) -> list[Problem]:
+        """What was amiss in finding them, which has not been logged."""
+        return [
+            *(Problem(own.about, text) for own in self.notes.values() for text in own.warnings),
+            *(
+                Problem(f"sub-{label}", f"{error} {NO_HEAD}")
+                for label, error in self.missing.items()
+            ),
+        ]
 
 
 def find_anatomies(
@@ -28,10 +41,10 @@ def find_anatomies(
     finder = AnatomyFinder(request.bids_dir, head.anatomy, head.fs_subjects_dir, query)
     anatomies = Anatomies()
     for label in (participant.label for participant in participants):
-        own = anatomies.notes[label] = Notes(f"sub-{label}")
+        own = SilentNotes()
         try:
             anatomies.found[label] = finder.find(label, own)
         except MegrelError as error:
-            notes.warn(f"sub-{label} will fail: {error}")
             anatomies.missing[label] = error
+        anatomies.notes[label] = Notes(f"sub-{label}", own.warnings)
     return anatomies

@@ -3,6 +3,7 @@
 import sys
 
 from megrel_bids.dataset.plan import plan_table
+from megrel_bids.dataset.problems import describe
 from megrel_bids.dataset.recording import Participant
 from megrel_bids.dataset.selection import select
 from megrel_bids.derivatives import output
@@ -48,6 +49,12 @@ def _choose(request: RunRequest, notes: Notes) -> tuple[Settings, list[Participa
 
 def _dry_run(request: RunRequest, notes: Notes) -> None:
     _, participants, anatomies = _choose(request, notes)
+
+    from megrel_bids.dataset.preflight import without_headers
+
+    problems = anatomies.problems() + without_headers(participants, anatomies.found)
+    for line in describe(problems):
+        logger.warning("%s", line)
     kinds = {label: anatomy.kind for label, anatomy in anatomies.found.items()}
     sys.stdout.write(plan_table(participants, kinds | dict.fromkeys(anatomies.missing, "")))
 

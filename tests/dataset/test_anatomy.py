@@ -1,3 +1,5 @@
+import json
+
 import nibabel
 import numpy as np
 import pytest
@@ -65,3 +67,22 @@ def test_the_best_anatomy_is_taken(tmp_path):
     assert find(tmp_path).freesurfer_dir == surface.parents[1]
     modes = ["freesurfer", "t1w", "template", "none"]
     assert [find(tmp_path, mode).kind for mode in modes] == modes
+
+
+@pytest.mark.parametrize(
+    "home",
+    ["freesurfer/subjects/01", "freesurfer-7.4/sub-01", "fmriprep/sourcedata/freesurfer/sub-01"],
+)
+def test_freesurfer_is_found_in_its_usual_places(tmp_path, home):
+    put(tmp_path, "derivatives/freesurfer/subjects/fsaverage/mri/T1.mgz")
+    image = put(tmp_path, f"derivatives/{home}/mri/T1.mgz")
+    assert find(tmp_path).freesurfer_dir == image.parents[1]
+
+
+def test_real_landmarks_in_mm_and_named_by_session(real_data, tmp_path):
+    (sidecar,) = (real_data / "layouts/ds006502/sub-01").rglob("*_T1w.json")
+    stated, notes = json.loads(sidecar.read_bytes())["AnatomicalLandmarkCoordinates"], Notes()
+    put_t1(tmp_path, stated)
+    expected = [stated[f"{name}-meg2"] for name in ("LPA", "Nasion", "RPA")]
+    np.testing.assert_array_equal(find(tmp_path).landmarks_ras("meg2", notes), expected)
+    assert "scanner's mm" in notes.warnings[0]

@@ -3,7 +3,8 @@
 import sys
 
 from megrel_bids.dataset.anatomy import Anatomy
-from megrel_bids.dataset.preflight import describe, preflight
+from megrel_bids.dataset.preflight import preflight
+from megrel_bids.dataset.problems import describe
 from megrel_bids.dataset.selection import Selection, select
 from megrel_bids.dataset.validation import validate
 from megrel_bids.notes import Notes
@@ -23,11 +24,11 @@ def test_every_problem_is_reported_at_once(tmp_path, caplog):
     anatomies = {"01": Anatomy("template"), "02": Anatomy("t1w", put(tmp_path, "sub-02_T1w.nii"))}
     lines = describe(preflight(selected(tmp_path), anatomies))
     expected = [
-        ("sub-01_ses-1_task-rest, sub-01_ses-2_task-rest:", "sensor space only"),
+        ("2 recordings (sub-01_ses-1_task-rest, sub-01_ses-2_task-rest):", "sensor space only"),
         ("sub-01:", "(50, 100 Hz)"),
+        ("sub-02:", "sub-02_T1w.nii cannot be read"),
         ("sub-02_ses-1_task-rest will fail:", "_meg.json, line 1"),
         ("sub-02_ses-1_task-rest will fail:", "split-01_meg.fif does not exist"),
-        ("sub-02 will fail:", "sub-02_T1w.nii cannot be read"),
     ]
     for line, (start, cause) in zip(lines, expected, strict=True):
         assert line.startswith(start) and cause in line

@@ -1,4 +1,4 @@
-"""The five public trees, against what their own sidecars and tables of scans say."""
+"""The six public trees, against what their own sidecars and tables of scans say."""
 
 import csv
 import io
@@ -25,7 +25,7 @@ def plan(root, **selection):
 
 def scans(root):
     return {
-        (path.parent / row["filename"]).relative_to(root).as_posix(): row["acq_time"]
+        (path.parent / row["filename"]).relative_to(root).as_posix(): row.get("acq_time")
         for path in root.rglob("*_scans.tsv")
         for row in csv.DictReader(path.read_text("utf-8-sig").splitlines(), delimiter="\t")
     }
@@ -38,6 +38,7 @@ def scans(root):
         ("ds004998", "1121212", "template"),
         ("ds004012", "11212", "template"),
         ("ds000247", "111", "t1w"),
+        ("ds006502", "11222333111112222333", "t1w"),
     ],
 )
 def test_recordings_are_those_of_the_scans_tables(real_data, name, repeats, anatomy):

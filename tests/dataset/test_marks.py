@@ -9,9 +9,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from megrel_bids.dataset.events import Event, is_rejection, tell_marks, unselected
-from megrel_bids.dataset.reading import SilentNotes, read_recording
+from megrel_bids.dataset.reading import read_recording
 from megrel_bids.errors import MegrelError
-from megrel_bids.notes import Notes
+from megrel_bids.notes import Notes, SilentNotes
 from tests.dataset.ctf_folders import TRIAL, CtfFolder
 from tests.dataset.real_bids import write_real
 from tests.dataset.trees import bad_samples, put, put_raw, read_first, recordings, small_raw

@@ -8,9 +8,9 @@ from megrel_bids.dataset.repeats import Entities, assign_repeats
 
 
 def design(attribute, *people, **fixed):
-    """Each person's labels, separated by spaces."""
+    """Each person's labels, separated by spaces; a hyphen stands for none."""
     return [
-        Entities(str(person), **{"task": "rest", **fixed, attribute: label})
+        Entities(str(person), **{"task": "rest", **fixed, attribute: label.strip("-")})
         for person, labels in enumerate(people)
         for label in labels.split()
     ]
@@ -41,6 +41,20 @@ def test_labels_are_repeats_only_if_somebody_has_them_all(attribute, people, exp
     recordings = design(attribute, *people)
     assert numbers(recordings) == expected
     assert kinds(recordings) == {(attribute, "task-rest")}
+
+
+@pytest.mark.parametrize(
+    ("attribute", "people", "expected"),
+    [
+        ("run", ["- 1 2", "1 2", "-", "- 2"], [3, 1, 2, 1, 2, 1, 1, 2]),
+        ("run", ["- 2", "- 2"], [1, 2, 1, 2]),
+        ("session", ["- a b", "a b", "a b"], [3, 1, 2, 1, 2, 1, 2]),
+        ("task", ["rest rest1 rest2", "rest1 rest2"], [3, 1, 2, 1, 2]),
+        ("task", ["rest rest2", "rest rest2", "rest2"], [1, 2, 1, 2, 2]),
+    ],
+)
+def test_a_recording_without_a_label_opens_no_gap(attribute, people, expected):
+    assert numbers(design(attribute, *people)) == expected
 
 
 def test_times_come_before_names():

@@ -178,7 +178,7 @@ def test_an_ambiguous_date_is_not_guessed(tmp_path):
     put_timed(tmp_path, REST, "01/03/2020 09:00")
     (found,) = recordings(tmp_path)
     assert found.acq_time is None
-    assert "'01/03/2020 09:00'" in found.warnings[0]
+    assert "'01/03/2020 09:00'" in found.passed_over[0]
 
 
 def test_empty_room_rules_in_their_order(tmp_path):

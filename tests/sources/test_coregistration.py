@@ -13,6 +13,7 @@ from megrel_bids.sources import template
 from megrel_bids.sources.coregistration import coregister
 from megrel_bids.sources.digitisation import has_digitisation, read_digitisation
 from megrel_bids.sources.heads import build_head
+from megrel_bids.sources.scaled_template import template_geometry
 from megrel_bids.sources.surfaces import SurfaceIndex, remesh, transform
 from tests.sources.helpers import settings, with_points
 
@@ -85,10 +86,35 @@ def test_sensors_inside_the_head_are_refused(head, info):
         coregister(head, sunk, None, Notes())
 
 
-def test_a_cloud_that_is_no_head_is_refused(head, info):
-    cloud = np.random.default_rng(0).uniform(-0.15, 0.15, (200, 3))
-    with pytest.raises(MegrelError, match="does not fit the head"):
-        coregister(head, with_points(info, read_digitisation(info).fiducials, cloud), None, Notes())
+def test_a_head_outside_the_helmet_is_refused(head, info):
+    away = info.copy()
+    away["dev_head_t"]["trans"][2, 3] += 0.2
+    with pytest.raises(MegrelError, match="outside the helmet"):
+        coregister(head, away, None, Notes())
+
+
+NO_HEADS = {
+    "a cloud": lambda shape: np.random.default_rng(0).uniform(-0.15, 0.15, (200, 3)),
+    "too small": lambda shape: 0.75 * shape,
+    "too large": lambda shape: 1.25 * shape,
+    "turned sideways": lambda shape: shape[:, [1, 0, 2]] * [1, -1, 1],
+}
+
+
+@pytest.mark.parametrize("fault", NO_HEADS)
+def test_a_shape_that_fits_no_head_counts_for_nothing(head, info, fault):
+    points, notes = read_digitisation(info), Notes()
+    spoiled = with_points(info, points.fiducials, NO_HEADS[fault](points.shape))
+    bare = with_points(info, points.fiducials, [])
+    fit = coregister(head, spoiled, None, notes)
+    np.testing.assert_array_equal(fit.trans, coregister(head, bare, None, Notes()).trans)
+    assert "does not fit the head, and was dropped" in notes.warnings[0]
+    for with_it, without in (([spoiled, info], [info]), ([spoiled], [bare])):
+        sizes = [
+            template_geometry(each, head.sources, head.settings, Notes())
+            for each in (with_it, without)
+        ]
+        np.testing.assert_array_equal(sizes[0].fiducials, sizes[1].fiducials)
 
 
 def test_the_limit_on_the_error_warns_and_then_refuses(head, info):

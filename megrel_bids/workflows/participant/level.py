@@ -4,7 +4,8 @@ import shutil
 from collections import Counter
 from functools import partial
 
-from megrel_bids.dataset.preflight import describe, preflight
+from megrel_bids.dataset.preflight import preflight
+from megrel_bids.dataset.problems import describe
 from megrel_bids.dataset.recording import Participant, Recording
 from megrel_bids.dataset.validation import validate
 from megrel_bids.errors import ExitCode, MegrelError
@@ -32,7 +33,7 @@ def run_participants(
 ) -> None:
     if not request.skip_bids_validation:
         validate(request.bids_dir, participants, Notes())
-    for line in describe(preflight(participants, anatomies.found)):
+    for line in describe(anatomies.problems() + preflight(participants, anatomies.found)):
         logger.warning("%s", line)
     files = atlas_files(settings) if settings.head.anatomy != "none" else []
     settings_hash = settings.results_hash(content_digest(files) if files else "")
@@ -59,12 +60,10 @@ class _Schedule:
     def add(self, participant: Participant, anatomies: Anatomies) -> None:
         label = participant.label
         self._clean_cache(label)
-        if label in anatomies.missing:
-            self._planned(participant, Outcome(error=anatomies.missing[label]))
-            return
-        anatomy = anatomies.found[label]
+        anatomy = anatomies.missing.get(label) or anatomies.found[label]
+        kind = "none" if isinstance(anatomy, MegrelError) else anatomy.kind
         call = partial(plan_participant, self._run, participant, anatomy, anatomies.notes[label])
-        task = Task(f"sub-{label}", call, head_memory_mb(anatomy.kind, self._run.settings))
+        task = Task(f"sub-{label}", call, head_memory_mb(kind, self._run.settings))
         self._queue.add(task, partial(self._planned, participant))
 
     def finish(self) -> None:
@@ -95,6 +94,9 @@ class _Schedule:
             return
         for recording, error in outcome.value.failed:
             self._failed_early(recording, error)
+        if error := outcome.value.head_error:
+            for recording in [*outcome.value.finished, *(j.recording for j in outcome.value.jobs)]:
+                self._fail(recording.stem, error)
         for recording in outcome.value.finished:
             self._count(recording, "up to date", skipped=True)
         for job in reversed(outcome.value.jobs):
@@ -147,7 +149,9 @@ class _Schedule:
             return
         participant = self._participants[label]
         cache = participant_cache(self._run.work_dir, self._run.output_dir, label)
-        # Another job may be at work on the visits that were not selected, and needs the head.
+        # Another job may be at work on the recordings that were not selected, and needs the head.
         is_whole = len(participant.recordings) == len(participant.all_recordings)
-        for folder in [cache] if is_whole else [cache / r.stem for r in participant.recordings]:
-            shutil.rmtree(folder, ignore_errors=True)
+        if is_whole and not participant.has_other_tasks:
+            shutil.rmtree(cache, ignore_errors=True)
+        for recording in participant.recordings:
+            shutil.rmtree(cache / recording.stem, ignore_errors=True)

@@ -1,12 +1,16 @@
 """One recording, from its file to its results."""
 
 import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from megrel_bids.dataset.anatomy import Anatomy
 from megrel_bids.dataset.reading import read_recording
 from megrel_bids.dataset.recording import Recording
 from megrel_bids.derivatives.locks import locked
@@ -33,28 +37,64 @@ from megrel_bids.workflows.participant.sensors import SensorSet, sensor_sets
 from megrel_bids.workflows.participant.steps import STEPS
 
 
+class _SourceError(Exception):
+    """A fault that the recording may not have in sensor space."""
+
+
 def process_recording(job: RecordingJob) -> None:
     run, recording = job.run, job.recording
     results = RecordingResults(run.output_dir, recording.stem)
-    notes = Notes(recording.stem, list(job.notes.warnings))
-    sidecar = {
-        "SettingsHash": run.settings_hash,
-        "Sources": _sources(recording),
-        "Warnings": notes.warnings,
-    }
+    notes = Notes(recording.stem, [*job.notes.warnings, *recording.passed_over])
     with locked(run.output_dir, recording.stem):
         # Another job may have done it while this one waited.
         if results.are_finished(job.fingerprint):
             return
         try:
-            with failures_explained(), results.staged(sidecar) as writer:
-                quality = _measure(job, writer, notes)
-                outputs = sorted(path.name for path in writer.written)
-                provenance = {"Fingerprint": job.fingerprint, "Outputs": outputs}
-                writer.json(results.qc_name, quality | _place_in_design(recording) | provenance)
+            with failures_explained():
+                _write_results(job, results, notes)
         except MegrelError as error:
             _record_failure(results, recording, error, notes)
             raise
+
+
+def _write_results(job: RecordingJob, results: RecordingResults, notes: Notes) -> None:
+    """Everything; or, after a fault in source space, the sensors' results as if there were none."""
+    folder = job.cleaning.ensure(partial(_clean, job), notes)
+    warnings, methods = len(notes.warnings), len(notes.methods)
+    try:
+        _write_staged(job, folder, results, notes)
+        return
+    except _SourceError as error:
+        cause = str(error).replace(f"{job.recording.root}/", "")
+    del notes.warnings[warnings:], notes.methods[methods:]
+    notes.warn(f"Source space failed, so it gives sensor space only. {cause}")
+    headless = replace(
+        job, anatomy=Anatomy("none"), head=None, notes=Notes(warnings=job.notes.warnings)
+    )
+    _write_staged(headless, folder, results, notes)
+
+
+def _write_staged(job: RecordingJob, folder: Path, results: RecordingResults, notes: Notes) -> None:
+    sidecar = {
+        "SettingsHash": job.run.settings_hash,
+        "Sources": _sources(job.recording),
+        "Warnings": notes.warnings,
+    }
+    with results.staged(sidecar) as writer:
+        quality = _measure(job, folder, writer, notes)
+        outputs = sorted(path.name for path in writer.written)
+        provenance = {"Fingerprint": job.fingerprint, "Outputs": outputs}
+        writer.json(results.qc_name, quality | _place_in_design(job.recording) | provenance)
+
+
+@contextmanager
+def _in_source_space(is_used: bool) -> Iterator[None]:
+    try:
+        yield
+    except (MegrelError, np.linalg.LinAlgError) as error:
+        if is_used and getattr(error, "exit_code", ExitCode.BAD_DATA) == ExitCode.BAD_DATA:
+            raise _SourceError(str(error)) from error
+        raise
 
 
 def record_failure(output_dir: Path, recording: Recording, error: MegrelError) -> None:
@@ -74,17 +114,17 @@ def _record_failure(
         results.record_failure(content)
 
 
-def _measure(job: RecordingJob, writer: ResultWriter, notes: Notes) -> dict[str, Any]:
+def _measure(job: RecordingJob, folder: Path, writer: ResultWriter, notes: Notes) -> dict[str, Any]:
     """Write every result but ``qc.json``, and return what goes into that."""
     settings, stem = job.run.settings, job.recording.stem
-    folder = job.cleaning.ensure(partial(_clean, job), notes)
     cleaned = CleanRecording.load(folder)
     bands = _usable_bands(settings, cleaned.passband, notes)
     sensors = sensor_sets(cleaned, settings, notes)
     notes.absorb(job.notes)
     sensor_type = _sensor_type(settings, sensors, notes)
     main = sensors[sensor_type]
-    sources, fit = _source_model(job, cleaned, sensors, sensor_type, notes)
+    with _in_source_space(job.head is not None):
+        sources, fit = _source_model(job, cleaned, sensors, sensor_type, notes)
     if len(cleaned.raw.filenames) == 1:
         _write_cleaned(writer, stem, folder, cleaned)
     else:
@@ -103,6 +143,13 @@ def _measure(job: RecordingJob, writer: ResultWriter, notes: Notes) -> dict[str,
     del cleaned
 
     analysis = Analysis(stem, settings, sensors, sensor_type, bands, top_hz, sources, writer, notes)
+    with _in_source_space(sources is not None):
+        _take_steps(analysis)
+    return quality | {"Methods": notes.methods, "Versions": software_versions()}
+
+
+def _take_steps(analysis: Analysis) -> None:
+    notes = analysis.notes
     for step in STEPS:
         step(analysis)
     for control in controls(analysis):
@@ -110,7 +157,6 @@ def _measure(job: RecordingJob, writer: ResultWriter, notes: Notes) -> dict[str,
         for step in STEPS:
             step(control)
         notes.warnings += [f"In {control.data}: {text}" for text in control.notes.warnings[known:]]
-    return quality | {"Methods": notes.methods, "Versions": software_versions()}
 
 
 def _clean(job: RecordingJob, folder: Path, notes: Notes) -> None:
