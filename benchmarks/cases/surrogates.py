@@ -1,27 +1,28 @@
 """iPLV of 90 nodes against 1,000 surrogates, in 200 windows of the 20–30 Hz band."""
 
 import numpy as np
+from scipy.signal import butter, hilbert, sosfiltfilt
 from scipy.stats import false_discovery_control
 
 from benchmarks.comparison import Comparison
 from benchmarks.inputs import mixed_noise
-from megrel_bids.measures.signals import CleanSignals
-from megrel_bids.measures.surrogates import SurrogateTest, draw_cuts, live_pairs
+from megrel_bids.measures.surrogates import SurrogateTest, live_pairs
 from megrel_bids.measures.windows import WindowCoupling, WindowTest
 
-_PEER_WINDOWS = 10
+_PEER_WINDOWS, _SFREQ = 10, 50
 
 
 def prepare() -> Comparison:
-    whole = np.array([[0, 75_000]])
-    band = CleanSignals(mixed_noise(75_000)[:90], 250, whole, whole, True).band(20, 30)
-    analytic, length = band.analytic, round(0.4 * band.sfreq)
-    test = SurrogateTest(draw_cuts(band.n_samples, 10 * band.sfreq, 1000, seed=0))
-    starts, pairs = 70 * np.arange(200), live_pairs(analytic)
+    band_pass = butter(4, (20, 30), "band", fs=250, output="sos")
+    analytic = hilbert(sosfiltfilt(band_pass, mixed_noise(75_000)[:90]))[:, :: 250 // _SFREQ].copy()
+    n_samples, length = analytic.shape[1], round(0.4 * _SFREQ)
+    near_middle = n_samples // 2 + np.arange(-10 * _SFREQ, 10 * _SFREQ + 1)
+    test = SurrogateTest(np.sort(np.random.default_rng(0).choice(near_middle, 1000, replace=False)))
+    starts, pairs = 70 * np.arange(200), ~np.tri(90, dtype=bool)
 
     def ours(count: int = len(starts)) -> list[int]:
         coupling = WindowCoupling(analytic, "iplv", length)
-        tester = WindowTest(coupling, test, pairs)
+        tester = WindowTest(coupling, test, live_pairs(analytic))
         kept = [len(tester.passed(start, *coupling.at(start))) for start in starts[:count]]
         return kept[:_PEER_WINDOWS]
 
@@ -32,7 +33,7 @@ def prepare() -> Comparison:
             x, reached = phasors[:, window], np.zeros(pairs.shape)
             observed = np.abs((x @ x.conj().T).imag)
             for cut in test.cuts:
-                y = phasors[:, (window + cut) % band.n_samples]
+                y = phasors[:, (window + cut) % n_samples]
                 reached += np.abs((x @ y.conj().T).imag) >= observed
             kept.append(int(np.sum(false_discovery_control(reached[pairs] / 1000) <= test.fdr)))
         return kept

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.stats import false_discovery_control
 
 from megrel_bids.measures.signals import CleanSignals
-from megrel_bids.measures.thresholds import cost_efficient_trees
+from tests.measures.test_thresholds import cost_efficiency, scipy_forests
 
 
 def band_noise(rng, n_nodes, seconds, band=(13, 30), sfreq=100, oversampling=np.inf):
@@ -59,4 +59,6 @@ def window_graph(analytic, metric, window, test):
             counts(analytic, metric, window, test.cuts), test
         )
         values *= kept + kept.T
-    return cost_efficient_trees(values)
+    values = np.maximum(values, 0)
+    candidates = np.cumsum(scipy_forests(values), axis=0)
+    return max(candidates, key=lambda kept: cost_efficiency(kept, values), default=values)

@@ -37,21 +37,48 @@ def test_the_sample_reaches_source_space(sample):
             assert np.array_equal(matrix, matrix.T, equal_nan=True)
 
 
-def test_sensor_power_is_mnes_spectrum_of_the_cleaned_file(sample):
-    raw = mne.io.read_raw_fif(sample / f"{PREFIX}desc-preproc_meg.fif", verbose="error").pick("meg")
+def against_mne(output, raw):
+    """Our sensor power over MNE's of `raw`, by band."""
     # A quarter of a second is left out at each end, for the filters' edges.
-    raw.crop(round(0.25 * raw.info["sfreq"]) / raw.info["sfreq"])
+    raw.pick("meg").crop(round(0.25 * raw.info["sfreq"]) / raw.info["sfreq"])
     epochs = mne.make_fixed_length_epochs(raw, 0.5, preload=True, verbose="error")
-    spectrum = epochs[: read_qc(sample)["Epochs"]].compute_psd(
+    spectrum = epochs[: read_qc(output)["Epochs"]].compute_psd(
         "multitaper", bandwidth=2, normalization="full", verbose="error"
     )
     psd, frequencies = spectrum.average().get_data(return_freqs=True)
-    table = pd.read_csv(sample / f"{PREFIX}space-sensor_power.tsv", sep="\t")
+    table = pd.read_csv(output / f"{PREFIX}space-sensor_power.tsv", sep="\t")
     ours = table.set_index(["measure", "band", "node"])["value"].sort_index()
     names = [name.replace(" ", "") for name in raw.ch_names]
-    for band, (low, high) in {"alpha": (8, 13), "beta": (13, 30)}.items():
-        theirs = psd[:, (frequencies >= low) & (frequencies < high)].mean(axis=1)
-        np.testing.assert_allclose(ours["absolute", band][names], theirs, rtol=1e-4)
+    return {
+        band: ours["absolute", band][names]
+        / psd[:, (frequencies >= low) & (frequencies < high)].mean(axis=1)
+        for band, (low, high) in {"alpha": (8, 13), "beta": (13, 30)}.items()
+    }
+
+
+def test_sensor_power_is_that_of_mnes_steps_on_the_raw_file(sample):
+    """The file is too short for ICA, and is one window for tSSS and the search for bad sensors."""
+    source = sample.with_name("bids") / "sub-01" / "meg"
+    site = {
+        "calibration": source / "sub-01_acq-calibration_meg.dat",
+        "cross_talk": source / "sub-01_acq-crosstalk_meg.fif",
+    }
+    with mne.use_log_level("error"):
+        raw = mne.io.read_raw_fif(source / "sub-01_task-rest_meg.fif", preload=True)
+        noisy, flat = mne.preprocessing.find_bad_channels_maxwell(raw, min_count=1, **site)
+        raw.info["bads"] += noisy + flat
+        raw = mne.preprocessing.maxwell_filter(
+            raw, st_duration=raw.times[-1], st_correlation=0.9, **site
+        )
+        raw.filter(0.5, 100).resample(250)
+    for ratios in against_mne(sample, raw).values():
+        assert (ratios - 1).abs().median() < 0.05
+
+
+def test_the_cleaned_file_holds_the_data_behind_the_tables(sample):
+    raw = mne.io.read_raw_fif(sample / f"{PREFIX}desc-preproc_meg.fif", verbose="error")
+    for ratios in against_mne(sample, raw).values():
+        np.testing.assert_allclose(ratios, 1, rtol=1e-4)
 
 
 @pytest.mark.parametrize("step", ["tSSS", "ICA", "envelope"])

@@ -1,5 +1,6 @@
 """The coupling metrics written out pair by pair, and signals to try them on."""
 
+import mne
 import numpy as np
 from scipy.signal import butter, hilbert, sosfiltfilt
 
@@ -15,6 +16,14 @@ def analytic_noise(n_nodes=5, n_samples=1500, seed=0):
     )
     mixing = np.eye(n_nodes) + 0.3 * (rng.normal(size=(n_nodes, n_nodes, 2)) @ [1, 1j])
     return mixing @ sources
+
+
+def mne_analytic(data, sfreq, low, high):
+    """MNE's band-pass with slopes of 2 Hz that halve the amplitude at the edges, then Hilbert."""
+    slopes = {"l_trans_bandwidth": 2, "h_trans_bandwidth": 2}
+    return hilbert(
+        mne.filter.filter_data(data, sfreq, low + 1, high - 1, **slopes, verbose="error")
+    )
 
 
 def epoched(data, sfreq, seconds=4.0, spans=None, edge=0.0):

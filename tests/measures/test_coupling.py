@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from mne_connectivity import spectral_connectivity_epochs
 from numpy.testing import assert_allclose
-from scipy.signal import butter, decimate, hilbert, sosfiltfilt
+from scipy.signal import butter, decimate, firwin, hilbert, resample_poly, sosfiltfilt
 
 from megrel_bids.measures import coupling as coupling_module
 from megrel_bids.measures import smoothing
@@ -10,10 +10,11 @@ from megrel_bids.measures.coupling import METRICS, coupling, seed_coupling
 from megrel_bids.measures.coupling_options import CouplingOptions, envelope_recipe
 from megrel_bids.measures.signals import CleanSignals
 from megrel_bids.notes import Notes
-from tests.measures.plain import all_pairs, directed, epoched, pearson
+from tests.measures.plain import all_pairs, directed, epoched, mne_analytic, pearson
 
 SFREQ = 200
 SPANS = [[0, 5300], [5500, 14000]]
+LOW_PASS = firwin(2001, 0.5, fs=SFREQ)
 ENVELOPES = ["lowpass", "moving_average", "means", "none"]
 each_envelope_metric = pytest.mark.parametrize("metric", ["aec", "lcaec", "oaec"])
 
@@ -135,7 +136,7 @@ def test_no_smoothing_crosses_a_break():
         assert_allclose(smoother.apply(levels[None])[:, 0], levels[smoother.times.astype(int)])
 
 
-def planted(seconds=300):
+def planted(seconds=300, strength=1.0):
     """Nodes 0 and 1 share an envelope, 2 leaks into 3, and 4 lags behind 2."""
     rng = np.random.default_rng(1)
     slow = sosfiltfilt(
@@ -143,9 +144,9 @@ def planted(seconds=300):
     )
     slow = slow[20 * SFREQ : -20 * SFREQ]
     data = rng.normal(size=(5, seconds * SFREQ))
-    data[:2] *= np.exp(0.5 * slow / slow.std())
-    data[3] += data[2]
-    data[4] += np.roll(data[2], 2)
+    data[:2] *= np.exp(0.5 * min(strength, 1) * slow / slow.std())
+    data[3] += strength * data[2]
+    data[4] += strength * np.roll(data[2], 2)
     return data
 
 
@@ -163,6 +164,25 @@ def test_planted_coupling_is_found_and_leakage_is_told_apart():
         assert abs(values[metric][2, 3]) < 3 / np.sqrt(375)
     for metric in "iplv", "pli", "dwpli":
         assert values[metric][2, 4] > 0.5
+
+
+@pytest.mark.parametrize("strength", [0.1, 1, 10])
+@pytest.mark.parametrize("metric", ["plv", "iplv", "pli", "aec", "lcaec", "oaec"])
+def test_each_metric_is_near_a_plain_script_on_the_raw_signals(metric, strength):
+    data = planted(200, strength)
+    analytic = mne_analytic(data, SFREQ, 13, 30)
+
+    def correlate(*envelopes):
+        return pearson(
+            *np.log(resample_poly(envelopes, 1, 160, axis=1, window=LOW_PASS, padtype="mean"))
+        )
+
+    if metric.endswith("aec"):
+        expected, tolerance = all_pairs(analytic, metric, correlate), 0.04
+    else:
+        each = [all_pairs(epoch, metric) for epoch in np.split(analytic, 50, axis=1)]
+        expected, tolerance = np.mean(each, axis=0), 0.02
+    assert_allclose(measure(epoched(data, SFREQ).band(13, 30), metric), expected, atol=tolerance)
 
 
 def test_aec_is_near_a_plain_script_with_a_chebyshev_filter():

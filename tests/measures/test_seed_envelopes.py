@@ -2,12 +2,14 @@
 
 import numpy as np
 import pytest
+from mne_connectivity import envelope_correlation
 from numpy.testing import assert_allclose
 
 from megrel_bids.measures.coupling import seed_coupling
 from megrel_bids.measures.coupling_options import CouplingOptions
 from megrel_bids.measures.signals import CleanSignals
 from megrel_bids.notes import Notes
+from tests.measures.plain import mne_analytic
 
 OPTIONS = CouplingOptions(envelope="means", window_seconds=1.0)
 SPANS = [[0, 3000], [3400, 6200]]
@@ -38,6 +40,23 @@ def test_the_maps_follow_the_definition(n_seeds, scale):
     seeds, targets = weights[:n_seeds], weights[n_seeds:]
     maps = seed_coupling(signals, seeds, targets, "oaec", OPTIONS, Notes())
     assert_allclose(maps, by_definition(signals, seeds, targets), atol=2e-6)
+
+
+@pytest.mark.parametrize("depth", [0.1, 0.4, 1])
+def test_the_maps_are_mne_connectivitys_on_the_raw_signals(depth):
+    rng, whole = np.random.default_rng(0), [[0, 20_000]]
+    sources = rng.normal(size=(4, 20_000))
+    sources[:2] *= np.exp(depth * np.sin(np.arange(20_000) / 170))
+    data = (np.eye(4) + 0.2 * rng.normal(size=(4, 4))) @ sources
+    peer = envelope_correlation([mne_analytic(data, 100, 13, 30)], absolute=False, verbose="error")
+    signals = CleanSignals(data, 100, whole, whole, continuous=True).band(13, 30)
+    maps = seed_coupling(
+        signals, np.eye(4), np.eye(4), "oaec", CouplingOptions(envelope="none"), Notes()
+    )
+    links = np.tril_indices(4, -1)
+    assert_allclose(
+        (maps + maps.T)[links] / 2, peer.get_data("dense")[0, :, :, 0][links], atol=0.02
+    )
 
 
 def test_copies_give_zero_and_missing_sources_nan():

@@ -12,10 +12,10 @@ from megrel_bids.notes import Notes
 from tests.measures.plain import epoched
 
 
-def mne_psd(clean, weights, bandwidth):
-    epochs = np.array([weights @ clean.data[:, a:b] for a, b in clean.epochs])
-    info = mne.create_info(len(weights), clean.sfreq, "mag")
-    spectrum = mne.EpochsArray(epochs, info, verbose="error").compute_psd(
+def mne_psd(data, sfreq, seconds, bandwidth):
+    raw = mne.io.RawArray(data, mne.create_info(len(data), sfreq, "mag"), verbose="error")
+    whole_samples = round(seconds * sfreq) / sfreq
+    spectrum = mne.make_fixed_length_epochs(raw, whole_samples, verbose="error").compute_psd(
         method="multitaper", bandwidth=bandwidth, normalization="full", verbose="error"
     )
     return spectrum.get_data().mean(axis=0), spectrum.freqs
@@ -27,11 +27,12 @@ def mne_psd(clean, weights, bandwidth):
 )
 def test_psd_of_a_projection_agrees_with_mne(sfreq, seconds, widened):
     rng, notes = np.random.default_rng(0), Notes()
-    clean = epoched(1e-13 * (3 + rng.normal(size=(3, 4000))), sfreq, seconds)
+    data = 1e-13 * (3 + rng.normal(size=(3, 4100)))
     weights = rng.normal(size=(5, 3))
-    spectra = cross_spectra(clean, sfreq / 2, notes)
+    spectra = cross_spectra(epoched(data, sfreq, seconds), sfreq / 2, notes)
     assert (spectra.bandwidth > 2) == bool(notes.warnings) == widened
-    expected, frequencies = mne_psd(clean, weights, spectra.bandwidth)
+    bandwidth = 2 * sfreq / round(seconds * sfreq) if widened else 2
+    expected, frequencies = mne_psd(weights @ data, sfreq, seconds, bandwidth)
     assert_allclose(spectra.frequencies, frequencies)
     assert_allclose(spectra.psd(weights), expected, rtol=1e-8)
     assert_allclose(spectra.psd(), spectra.psd(np.eye(3)))

@@ -16,6 +16,7 @@ from megrel_bids.settings.group import AnalysisName
 from megrel_bids.workflows.group import cohort as cohort_module
 from megrel_bids.workflows.group.level import ANALYSES
 from tests.reliability.test_intraclass import cohort
+from tests.reliability.test_models import long_form
 from tests.workflows.group.by_hand import (
     PLV,
     edit_json,
@@ -129,6 +130,22 @@ def test_a_set_of_one_feature_has_that_features_interval(planted):
     rows = table(planted[0], "headline").query("feature == 'graph' and place == 'atlas-DK'")
     columns = ["icc", "ci_low", "ci_high"]
     assert_allclose(rows[columns], table(planted[0], "atlas-DK_desc-graph_icc")[columns])
+
+
+def test_the_leakage_model_is_statsmodels_on_the_participants_values(planted):
+    from statsmodels.formula.api import mixedlm
+
+    folder, truth, _ = planted
+
+    def iccs(metric):
+        f = stats.f_oneway(*truth[f"atlas-DK_meas-{metric}_desc-alpha_relmat.tsv"]).statistic
+        return (f - 1) / (f + 1)
+
+    links = long_form({metric: iccs(metric) for metric in ("lcaec", "pli", "plv")}, iccs("bwc"))
+    theirs = mixedlm("icc ~ 0 + metric + metric:bwc", links, groups="link").fit()
+    ours = table(folder, "atlas-DK_leakage").sort_values("metric")
+    assert_allclose([*ours["a"], *ours["b"]], theirs.fe_params, atol=1e-5)
+    assert_allclose([*ours["a_se"], *ours["b_se"]], theirs.bse_fe, rtol=1e-2)
 
 
 def test_leakage_is_found_where_it_was_planted(planted):

@@ -90,8 +90,10 @@ def test_optimisation_picks_the_clean_candidate(study):
 def test_the_planted_dependences_are_found(study):
     query = "placement == 'template' and reference == 'canonical-loo' and outcome == 'whole'"
     tests = table(study, "similaritytests", f"{query} and participant.isna()")
-    rows = table(study, "similarity", "placement == 'template' and reference == 'canonical-loo'")
-    by_seed = [part["whole"] for _, part in rows[rows["repeat"] == 1].groupby("seed")]
+    by_seed = [
+        [both(own, np.delete(maps, who, axis=0).mean(axis=0))[0] for who, own in enumerate(maps)]
+        for maps in (firsts(study, seed) for seed in ("SM1", "V1", "A1"))
+    ]
     assert tests.query("term == 'network'")["p"].item() == pytest.approx(stats.kruskal(*by_seed)[1])
     pairs = tests.query("question == 'network-pair' and p_bonferroni < 0.05")["term"]
     assert set(pairs) == {"SM1 beta > A1 beta", "SM1 beta > V1 alpha", "V1 alpha > A1 beta"}
