@@ -44,6 +44,8 @@ def read_long_table(
             return tuple(lines[0].split("\t")[:-1]), keys, values[:, 0]
     columns = read_columns(path, notes, required=["value"])
     numbers = _numbers(columns.pop("value"), path, notes)
+    if not len(numbers):
+        notes.warn(f"{path.name} has no rows, so all of its features are missing.")
     rows = zip(*columns.values(), strict=True)
     keys = tuple("\t".join(cell.replace("\t", " ") for cell in row) for row in rows)
     return tuple(columns), keys, numbers
@@ -98,6 +100,7 @@ def _any_matrix(path: Path, notes: Notes) -> tuple[list[str], FloatArray]:
     header, *rows = lines
     while not header[-1]:
         header.pop()
+    header, *rows = _nodes_first([header, *rows])
     names = [row[0] for row in rows]
     # R writes no cell above the row names.
     nodes = header if sorted(map(folded, header)) == sorted(map(folded, names)) else header[1:]
@@ -123,6 +126,15 @@ def _any_matrix(path: Path, notes: Notes) -> tuple[list[str], FloatArray]:
             )
         cells += [*row[:index], MISSING, *row[index + 1 : len(nodes)]]
     return nodes, _numbers(cells, path, notes).reshape(len(nodes), len(nodes))
+
+
+def _nodes_first(lines: list[list[str]]) -> list[list[str]]:
+    """Move the column ``node`` to the front, unless that is a node's name."""
+    header, *rows = lines
+    if any(folded(row[0]) == "node" for row in rows) or "node" not in map(folded, header):
+        return lines
+    place = [*map(folded, header)].index("node")
+    return [[*line[place : place + 1], *line[:place], *line[place + 1 :]] for line in lines]
 
 
 def _spelled_as(nodes: list[str], names: list[str]) -> list[str]:

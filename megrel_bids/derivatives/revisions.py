@@ -29,7 +29,7 @@ def corrections_since(revision: int) -> list[str]:
 
 def earlier_revision(revision: int) -> str:
     """What opens a list of `corrections_since`."""
-    return f"{EARLIER} ({revision}; it is now {METHODS_REVISION}). Corrected since"
+    return f"{EARLIER} ({revision}; it is now {METHODS_REVISION}). Faults corrected since"
 
 
 def earlier_revision_warning(revision: int) -> str:

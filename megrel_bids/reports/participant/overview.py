@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from megrel_bids.reports.blocks import Cell, Notice, Paragraph, Section, Table
+from megrel_bids.reports.blocks import Cell, Notice, Paragraph, Section, Table, present
 from megrel_bids.reports.labels import counted, listed
 from megrel_bids.reports.participant.subject import Participant, Recording
 
@@ -48,7 +48,7 @@ def section(participant: Participant) -> Section | None:
     total = sum(len(notice.items) for notice in notices)
     return Section(
         f"{found} finished, with {counted(total, 'warning') if total else 'no warning'}",
-        [*notices, _quality(described)],
+        present(*notices, _quality(described), _steps(described)),
         short_title="Overview",
     )
 
@@ -66,7 +66,7 @@ def _warnings(recordings: list[Recording]) -> list[Notice]:
     return [Notice(f"Warnings for {who}", texts) for who, texts in by_owners.items()]
 
 
-def _steps(recordings: list[Recording]) -> list[list[Cell]]:
+def _steps(recordings: list[Recording]) -> Table | None:
     stated = [each.qc.get("Steps") for each in recordings]
     tables = [steps if isinstance(steps, dict) else {} for steps in stated]
     rows = []
@@ -74,7 +74,9 @@ def _steps(recordings: list[Recording]) -> list[list[Cell]]:
         texts = [str(steps.get(step, "not stated")) for steps in tables]
         differs = len({text for text, steps in zip(texts, tables, strict=True) if steps}) > 1
         rows.append([Cell(step + " (differs)" * differs), *map(Cell, texts)])
-    return rows
+    header = ["Step", *(each.label for each in recordings)]
+    files = [each.file("qc") for each in recordings]
+    return Table(header, rows, files=files, sortable=False) if rows else None
 
 
 def _quality(recordings: list[Recording]) -> Table:
@@ -89,6 +91,5 @@ def _quality(recordings: list[Recording]) -> Table:
                 text = f"{show(value)}{share}"
             cells.append(Cell(text))
         rows.append([Cell(heading), *cells])
-    rows += _steps(recordings)
     header = ["Recording", *(each.label for each in recordings)]
     return Table(header, rows, files=[each.file("qc") for each in recordings], sortable=False)

@@ -173,13 +173,13 @@ class _Run:
         reasons = {each.stem: self.reason(each) for each in members if self.reason(each)}
         _warn_of_gaps(study, [each for each in members if each.stem in self.chosen])
         _warn_of_unequal_lengths(study)
-        warn_of_unequal_steps(study)
         n_repeated = study.n_repeated(cohort.having())
         names = [name for name in ANALYSES if name in study.options.analyses]
         if _wants_repeats(self.settings):
             reasons = _check_repeats(study, n_repeated, kind) | reasons
         elif any(ANALYSES[name].needs_repeats for name in names):
             _note_optional_repeats(study, n_repeated, kind)
+        warn_of_unequal_steps(study)
         if n_repeated < MIN_PARTICIPANTS:
             names = [name for name in names if not ANALYSES[name].needs_repeats]
         self.run_analyses(study, names)

@@ -84,6 +84,23 @@ def test_broken_matrices_are_refused_by_name(tmp_path, text, words):
         read_matrix(tmp_path / "m.tsv", Notes())
 
 
+@pytest.mark.parametrize("nodes", [ODD_NODES, [*ODD_NODES[:4], "Node"]])
+def test_the_column_of_nodes_may_stand_anywhere(tmp_path, nodes):
+    frame = matrix(LINKS, nodes).reset_index()
+    order = [0, 1, 2, 3, 4, 5] if "Node" in nodes else [1, 2, 0, 3, 4, 5]
+    frame.iloc[:, order].to_csv(tmp_path / "m.tsv", index=False, **TAB)
+    found, values = read_matrix(tmp_path / "m.tsv", Notes())
+    assert list(found) == nodes
+    assert_allclose(values, LINKS)
+
+
+def test_a_table_with_no_rows_is_named(tmp_path):
+    write_cohort(tmp_path, cohort(0.5, (3, 2, 6)))
+    path = result_path(tmp_path, "sub-1_ses-1_task-rest", "atlas-X_power.tsv")
+    path.write_text("node\tband\tmeasure\tvalue\n")
+    assert f"{path.name} has no rows" in " ".join(run(tmp_path)["Conditions"][0]["Warnings"])
+
+
 def test_nodes_are_matched_by_name(tmp_path):
     values, rng = cohort(0.6, (5, 2, 10)), np.random.default_rng(0)
     for cell, path in write_cohort(tmp_path, values, nodes=ODD_NODES).items():
