@@ -6,18 +6,18 @@ import os
 import sys
 from pathlib import Path
 
-_STUDIES = ("intervals", "false_positives", "recovery")
+_STUDIES = ("intervals", "false_positives", "recovery", "fidelity")
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 
-def run_study(name: str, quick: bool, folder: Path | None) -> bool:
+def run_study(name: str, quick: bool, folder: Path | None, only: tuple[str, ...]) -> bool:
     """Print a study's tables as Markdown. Return whether it met its requirements."""
     # NumPy must not load before the threads are limited.
     from validation.outcome import markdown
 
     module = importlib.import_module(f"validation.{name}")
     print(f"## {name}\n\n{module.__doc__}\n", flush=True)
-    outcome = module.run(quick)
+    outcome = module.run(quick, only) if only else module.run(quick)
     for title, table in outcome.tables.items():
         print(f"{title}:\n\n{markdown(table)}\n", flush=True)
     for failure in outcome.failures:
@@ -32,16 +32,26 @@ def main(argv: list[str] | None = None) -> int:
     parser.add_argument("studies", nargs="*", help=f"any of {', '.join(_STUDIES)}; by default all")
     parser.add_argument("--quick", action="store_true", help="fewer and smaller cohorts")
     parser.add_argument("--output", type=Path, metavar="DIR", help="also write every figure as TSV")
+    parser.add_argument(
+        "--only",
+        action="append",
+        default=[],
+        metavar="PATTERN",
+        help="of fidelity, the recordings with such names, as in 'megin_x10_*'; may be repeated",
+    )
     options = parser.parse_args(argv)
     if unknown := [name for name in options.studies if name not in _STUDIES]:
         parser.error(f"unknown study {', '.join(unknown)}: choose from {', '.join(_STUDIES)}")
+    if options.only and options.studies != ["fidelity"]:
+        parser.error("--only goes with the study fidelity alone")
     if options.output:
         try:
             options.output.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             parser.error(f"cannot create {options.output}: {error.strerror}")
     os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
-    met = [run_study(name, options.quick, options.output) for name in options.studies or _STUDIES]
+    names, only = options.studies or _STUDIES, tuple(options.only)
+    met = [run_study(name, options.quick, options.output, only) for name in names]
     return 0 if all(met) else 1
 
 
