@@ -85,7 +85,7 @@ class Scene:
     def part(self, name: str) -> FloatArray:
         """One part of the rest recording alone: ``brain``, ``sensor noise``, or as in `sources`."""
         if name == "brain":
-            data = self._background()
+            data = self._background.copy()
             if planted := self.sources("planted"):
                 data += self._field(planted)
         elif name == "sensor noise":
@@ -109,7 +109,7 @@ class Scene:
         data += self._field(
             [*self.sources("planted"), *self.artifacts.values(), *self.sources("room")]
         )
-        data += self._background()
+        data += self._background
         return data
 
     def empty_room(self, clock: Clock) -> FloatArray:
@@ -134,6 +134,7 @@ class Scene:
         rng = self.visit.rng(f"{task} sensors")
         return sensor_noise(rng, self.system, clock, self.visit.design.noise)
 
+    @cached_property
     def _background(self) -> FloatArray:
         if self.track is None:
             return background_field(self.visit)

@@ -1,5 +1,6 @@
 """What cleaning keeps of the brain and leaves of the artefacts, beside MNE's steps."""
 
+import logging
 import sys
 from fnmatch import fnmatchcase
 
@@ -19,7 +20,7 @@ _QUICK = (
     "ctf_x0.3_200Hz_*",
     "4d_x1_200Hz_*",
     "kit_x10_300Hz_*",
-    "opm_x3_1000Hz_*",
+    "opm_x3_600Hz_*",
 )
 _VISITS = (1, 2)
 
@@ -49,6 +50,8 @@ def _try_person(person: Person, wanted: list[int], maps: dict[str, Maps]) -> lis
 
 def run(quick: bool, only: tuple[str, ...] = ()) -> Outcome:
     """Run the recordings whose names match a pattern in `only`; by default, all."""
+    # Each recording's warnings go into its row, and need not be printed too.
+    logging.getLogger("megrel").addHandler(logging.NullHandler())
     patterns = only or (_QUICK if quick else ("*",))
     rows, maps, absent = [], {}, set()
     for person in everyone():

@@ -30,10 +30,10 @@ STRENGTHS = (0.3, 1.0, 3.0, 10.0)
 # The recording's rate and own low-pass, and the cleaning's filter.
 ACQUISITIONS = (
     (300.0, None, Filter()),
-    (1000.0, 330.0, Filter(low_pass=45, sampling_rate=125)),
+    (600.0, 200.0, Filter(low_pass=45, sampling_rate=125)),
     (200.0, 70.0, Filter()),
 )
-SECONDS, EMPTY_ROOM_SECONDS = 60.0, 15.0
+SECONDS, EMPTY_ROOM_SECONDS = 50.0, 12.0
 MOVEMENT_MM, NEARBY_PT = 5.0, 10.0
 # Slow and frontal, like a blink.
 FEATURE = Rhythm(

@@ -11,6 +11,8 @@ from megrel_bids.simulation.waveforms import Band
 
 WINDOW_SECONDS = 2
 MARGIN_SECONDS = 0.5
+# Far below any sensor's noise. Of a rejected artefact, only a filter's tail is in the windows.
+_NOTHING = 1e-25
 FREQUENCIES = np.arange(0, 52, 1 / WINDOW_SECONDS)
 
 
@@ -74,13 +76,14 @@ def powers_left(
     """
 
     def flat(spectra: ComplexArray) -> FloatArray:
-        return in_band(spectra, band).reshape(len(spectra), -1)
+        values = in_band(spectra, band)
+        return values.reshape(-1, values.shape[1] * values.shape[2])
 
     data, own = flat(cleaned), [flat(each) for each in courses.values()]
     edges = np.cumsum([0, *map(len, own)])
     estimates = []
     for regressors in (np.vstack(own), np.vstack([*own, flat(twin)])):
-        regressors /= np.maximum(np.linalg.norm(regressors, axis=1, keepdims=True), 1e-300)
+        regressors /= np.linalg.norm(regressors, axis=1, keepdims=True).clip(_NOTHING)
         gram = regressors @ regressors.T
         weights = np.linalg.solve(gram + 1e-12 * np.eye(len(gram)), regressors @ data.T)
         parts = (slice(*edges[index : index + 2]) for index in range(len(own)))

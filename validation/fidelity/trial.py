@@ -29,6 +29,7 @@ MAP_BANDS = ("alpha", "gamma")
 _WIDE, _MAINS = (1.0, 45.0), (49.0, 51.5)
 _FEATURE_SENSORS = 10
 _LEAST_WINDOWS = 10
+_SAME_POSE = 1e-4
 Row = dict[str, Any]
 Maps = dict[tuple[str, str], FloatArray]
 
@@ -39,6 +40,7 @@ class Truth:
     def __init__(self, scene: Scene, visit: SimulatedVisit, result: CleanRecording, moved: bool):
         """With `moved`, the cleaning brings the head to the position in its result's header."""
         self.scene, self.moved, self.sfreq = scene, moved, scene.system["sfreq"]
+        self._last: tuple[FloatArray, ComplexArray] | None = None
         self.rows = mne.pick_types(
             scene.system, meg=True, ref_meg=False, exclude=list(visit.bad_channels)
         )
@@ -86,7 +88,10 @@ class Truth:
     def _brain(self, info: mne.Info) -> ComplexArray:
         if not self.moved:
             return self._unmoved_brain
-        return self._spectra(self.scene.ideal(info["dev_head_t"]["trans"]).part("brain"))
+        pose = info["dev_head_t"]["trans"]
+        if self._last is None or not np.allclose(pose, self._last[0], rtol=0, atol=_SAME_POSE):
+            self._last = pose, self._spectra(self.scene.ideal(pose).part("brain"))
+        return self._last[1]
 
     @cached_property
     def _unmoved_brain(self) -> ComplexArray:
