@@ -22,8 +22,8 @@ def clean_with_mne(
     infos: list[mne.Info],
     files: tuple[Path | None, Path | None],
     band: Filter,
-) -> mne.io.BaseRaw:
-    """Clean as a user would who sees every bad sensor, muscle burst and jump.
+) -> tuple[mne.io.BaseRaw, mne.io.BaseRaw]:
+    """The data before and after ICA, for a user who sees every bad sensor, burst and jump.
 
     `infos` are the headers of the person's visits, and `files` the site's.
     """
@@ -52,7 +52,7 @@ def clean_with_mne(
             if event.kind in ("muscle", "jump"):
                 seconds = event.duration + 2 * _MARGIN_SECONDS
                 raw.annotations.append(event.onset - _MARGIN_SECONDS, seconds, "BAD_seen")
-        return _remove_components(raw)
+        return raw, _remove_components(raw.copy())
 
 
 def _suppress(system: str, raw: mne.io.BaseRaw) -> None:

@@ -32,9 +32,11 @@ def _percent(shares: pd.DataFrame) -> pd.DataFrame:
 
 def _kept(rows: pd.DataFrame) -> pd.DataFrame:
     table = _percent(kept_by_cell(rows)) + " / " + _percent(kept_by_cell(rows, "mne_"))
-    ratios = np.min([rows[f"kept_{band}"] / rows[f"mne_kept_{band}"] for band in BANDS], axis=0)
-    worst = rows.assign(ratio=ratios).groupby(["system", "strength"])["ratio"].min()
-    return table.assign(**{"lowest ratio": worst.map("{:.2f}".format)}).reset_index()
+    for title, peer in (("MNE", "mne_"), ("MNE without ICA", "mne_no_ica_")):
+        ratios = np.min([rows[f"kept_{band}"] / rows[f"{peer}kept_{band}"] for band in BANDS], 0)
+        worst = rows.assign(ratio=ratios).groupby(["system", "strength"])["ratio"].min()
+        table[f"lowest ratio to {title}"] = worst.map("{:.2f}".format)
+    return table.reset_index()
 
 
 def _left(rows: pd.DataFrame) -> pd.DataFrame:

@@ -52,14 +52,18 @@ class Truth:
         if len(self.windows.starts) < _LEAST_WINDOWS:
             raise MegrelError(f"only {len(self.windows.starts)} windows were left to compare.")
 
-    def score(self, raw: mne.io.BaseRaw) -> Row:
-        """The shares of brain kept and of artefacts left, each in the worse type of sensor."""
+    def kept(self, raw: mne.io.BaseRaw) -> Row:
+        """The share of the brain that is kept in each band, in the worse type of sensor."""
         cleaned, brain = self.spectra_of(raw), self._brain(raw.info)
-        twin = brain + self._noise
-        row = {
+        return {
             f"kept_{name}": min(share_kept(cleaned[rows], brain[rows], band) for rows in self.types)
             for name, band in BANDS.items()
         }
+
+    def score(self, raw: mne.io.BaseRaw) -> Row:
+        """That, the share of each artefact that is left, and the features."""
+        row, cleaned = self.kept(raw), self.spectra_of(raw)
+        twin = self._brain(raw.info) + self._noise
         for band, kinds in ((_WIDE, set(self._courses) - {"mains"}), (_MAINS, {"mains"})):
             courses = {kind: each for kind, each in self._courses.items() if kind in kinds}
             # The mains' few frequencies could not bear a regressor for each sensor.
@@ -163,7 +167,9 @@ def try_recording(
         result, notes = _clean(given, person, infos, common_position=True)
         truth = Truth(scene, visit, result, megin)
         row = _verdicts(visit, result) | truth.score(result.raw) | truth.in_kept_time()
-        peer = truth.score(clean_with_mne(person.system, visit, infos, files, person.filter))
+        before_ica, after_ica = clean_with_mne(person.system, visit, infos, files, person.filter)
+        row |= {f"mne_no_ica_{key}": value for key, value in truth.kept(before_ica).items()}
+        peer = truth.score(after_ica)
         row |= {f"mne_{key}": value for key, value in peer.items() if "twin" not in key}
         maps = {}
         if megin:
