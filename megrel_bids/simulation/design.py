@@ -112,7 +112,8 @@ class SensorErrors:
         return any((self.gain, self.tilt_degrees, self.imbalance, self.cross_talk))
 
 
-USUAL_SENSOR_ERRORS = SensorErrors(gain=0.005, tilt_degrees=0.3, imbalance=0.003, cross_talk=0.002)
+# As in the calibration and cross-talk files of real MEGIN sites.
+USUAL_SENSOR_ERRORS = SensorErrors(gain=0.006, tilt_degrees=0.4, imbalance=0.004, cross_talk=0.004)
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from megrel_bids.simulation.brain import (
     background_source,
     planted_sources,
 )
-from megrel_bids.simulation.design import CohortDesign
+from megrel_bids.simulation.design import CohortDesign, SensorErrors
 from megrel_bids.simulation.fields import Coils
 from megrel_bids.simulation.heads import Head, digitise, seat
 from megrel_bids.simulation.movement import Source, Track, gain_of, single
@@ -96,7 +96,8 @@ class Scene:
 
     def ideal(self, dev_head_t: FloatArray | None = None) -> "Scene":
         """The same at sensors without errors; with `dev_head_t`, of a head held still there."""
-        device, pose, track = Coils.of(self.system), self.pose, self.track
+        device = Sensors.draw(self.system, SensorErrors(), seed=0).coils()
+        pose, track = self.pose, self.track
         if dev_head_t is not None:
             pose, track = np.linalg.solve(self.digitisation[1], dev_head_t), None
         return Scene(

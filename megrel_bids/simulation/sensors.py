@@ -19,6 +19,7 @@ from megrel_bids.simulation.seeds import stream
 from megrel_bids.simulation.systems import noise_scales
 
 CROSS_TALK_REACH = 0.05
+REFERENCE_PLACE = (0.0, 0.0, 0.3)
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,9 @@ class Sensors:
         rng, scales = stream(seed, "sensor errors"), noise_scales(system)
         count, planar = len(scales), scales > 1
         locs = np.array([channel["loc"] for channel in system["chs"]], float)
+        # KIT's headers put the references at the origin, where the head is, and all along one axis.
+        for axis, row in enumerate(np.flatnonzero(~locs[:, :3].any(axis=1))):
+            locs[row] = np.r_[REFERENCE_PLACE, np.roll(np.eye(3), axis, axis=0).ravel()]
         angles = share * errors.tilt_degrees * rng.standard_normal((count, 3))
         turns = Rotation.from_rotvec(angles, degrees=True).as_matrix()
         axes = np.einsum("sij,saj->sai", turns, locs[:, 3:].reshape(-1, 3, 3))

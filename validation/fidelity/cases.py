@@ -7,7 +7,6 @@ from itertools import product
 from pathlib import Path
 
 import mne
-import numpy as np
 
 from megrel_bids.settings.cleaning import CleaningSettings, Filter, Maxwell
 from megrel_bids.simulation.design import (
@@ -113,11 +112,6 @@ def real_data() -> Path:
 
 @cache
 def _header(system: str) -> mne.Info | None:
-    if system not in REAL_HEADERS:
-        return opm_header() if system == "opm" else None
-    info = real_header(system, real_data())
-    # KIT's files do not say where the references are, and without a place they would see no room.
-    references = (info["chs"][row] for row in mne.pick_types(info, meg=False, ref_meg=True))
-    for axis, channel in enumerate(ch for ch in references if not np.nansum(abs(ch["loc"][:3]))):
-        channel["loc"] = np.r_[0, 0, 0.3, np.roll(np.eye(3), axis, axis=0).ravel()]
-    return info
+    if system in REAL_HEADERS:
+        return real_header(system, real_data())
+    return opm_header() if system == "opm" else None
