@@ -3,11 +3,13 @@
 import json
 from dataclasses import replace
 
+import mne
+import numpy as np
 import pandas as pd
 import pytest
 
-from megrel_bids.simulation.cohort import simulate_participant, start_cohort
-from megrel_bids.simulation.design import BETA, THETA, CohortDesign, Heads
+from megrel_bids.simulation.cohort import simulate_cohort, simulate_participant, start_cohort
+from megrel_bids.simulation.design import BETA, THETA, USUAL_SENSOR_ERRORS, CohortDesign, Heads
 from megrel_bids.simulation.planted import PhaseCoupling, Rhythm
 from megrel_bids.simulation.traits import Trait
 from tests.end_to_end.command import megrel
@@ -65,3 +67,29 @@ def test_the_head_fits_and_most_of_the_recording_is_kept(output, system):
     quality = json.loads(result(output, system, "qc.json").read_text())
     assert quality["CoregistrationErrorMm"] < 3
     assert quality["CleanSeconds"] > 0.75 * DESIGN.seconds
+
+
+def test_a_moving_head_under_imperfect_sensors_is_cleaned_as_mne_cleans_the_same_files(tmp_path):
+    hard = {"heads": Heads(movement_mm=10), "sensors": USUAL_SENSOR_ERRORS}
+    design = replace(DESIGN.twin(), participants=1, seconds=24, empty_room_seconds=0, **hard)
+    simulate_cohort(tmp_path / "bids", design)
+    options = ["--bands", "theta", "--metrics", "pli", "--nprocs", "1", "--skip-bids-validation"]
+    options += ["--set", "filter.sampling_rate=300", "--set", "controls.floor=false"]
+    megrel(tmp_path / "bids", tmp_path / "out", "participant", *options)
+    stem = tmp_path / "bids/sub-01/ses-1/meg/sub-01_ses-1"
+    with mne.use_log_level("error"):
+        ours = mne.io.read_raw_fif(result(tmp_path / "out", SYSTEMS[0], "desc-preproc_meg.fif"))
+        raw = mne.io.read_raw_fif(f"{stem}_task-rest_meg.fif")
+        site = {
+            "calibration": f"{stem}_acq-calibration_meg.dat",
+            "cross_talk": f"{stem}_acq-crosstalk_meg.fif",
+        }
+        errors = []
+        for positions in (mne.chpi.read_head_pos(f"{stem}_task-rest_headpos.pos"), None):
+            theirs = mne.preprocessing.maxwell_filter(raw, head_pos=positions, **site)
+            found, expected = (
+                each.copy().load_data().filter(4, 30).get_data("grad")[:, 600:-600]
+                for each in (ours, theirs.reorder_channels(ours.ch_names))
+            )
+            errors.append(np.linalg.norm(found - expected) / np.linalg.norm(expected))
+    assert errors[0] < 0.5 * errors[1], errors

@@ -4,6 +4,7 @@ import pytest
 
 from megrel_bids.simulation.fields import Coils, directions
 from megrel_bids.simulation.systems import noise_scales, sensor_header
+from tests.simulation.headers import SYSTEMS, opm_header, real_header
 
 CENTRE = np.array([0.0, 0.01, 0.04])
 
@@ -13,17 +14,24 @@ def system():
     return sensor_header(None, 300.0)
 
 
-def test_current_dipoles_match_mnes_sphere_model(system):
-    rng = np.random.default_rng(0)
+@pytest.mark.parametrize("name", SYSTEMS)
+def test_current_dipoles_match_mnes_sphere_model_on_the_header_as_read(real_data, name):
+    header = opm_header() if name == "opm" else real_header(name, real_data)
+    rng, system = np.random.default_rng(0), sensor_header(header, 300.0)
     positions, moments = CENTRE + 0.055 * directions(rng, 5), directions(rng, 5)
-    space = mne.setup_volume_source_space(pos={"rr": positions, "nn": moments}, verbose="error")
-    sphere = mne.make_sphere_model(CENTRE, None, verbose="error")
-    forward = mne.make_forward_solution(system, None, space, sphere, verbose="error")
-    expected = np.einsum("csx,sx->cs", forward["sol"]["data"].reshape(306, 5, 3), moments)
+    if name == "triux":
+        # An empty room has no head position.
+        header["dev_head_t"] = system["dev_head_t"]
+    with mne.use_log_level("error"):
+        space = mne.setup_volume_source_space(pos={"rr": positions, "nn": moments})
+        sphere = mne.make_sphere_model(CENTRE, None)
+        forward = mne.make_forward_solution(header, None, space, sphere, eeg=False, ignore_ref=True)
+    expected = np.einsum("csx,sx->cs", forward["sol"]["data"].reshape(-1, 5, 3), moments)
 
+    rows = [system.ch_names.index(sensor) for sensor in forward["sol"]["row_names"]]
     coils = Coils.of(system).moved(system["dev_head_t"]["trans"])
-    error = coils.current_dipoles(positions, moments, CENTRE) - expected
-    scales = noise_scales(system)[:, None]
+    error = coils.current_dipoles(positions, moments, CENTRE)[rows] - expected
+    scales = noise_scales(system)[rows, None]
     # MNE integrates over more points of each coil.
     assert np.linalg.norm(error / scales) < 0.01 * np.linalg.norm(expected / scales)
 

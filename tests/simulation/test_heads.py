@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import mne
 import nibabel
 import numpy as np
@@ -12,6 +14,13 @@ from megrel_bids.simulation.systems import sensor_header
 from megrel_bids.simulation.template import load_template
 
 
+def head_to_mri():
+    """Read anew: the template's own transform would undo its own mistake."""
+    transform = mne.read_trans(Path(mne.__file__).parent / "data/fsaverage/fsaverage-trans.fif")
+    assert (transform.from_str, transform.to_str) == ("head", "MRI (surface RAS)")
+    return transform["trans"]
+
+
 def test_planted_places_lie_in_their_regions_of_freesurfers_own_annotation(real_data):
     template = load_template()
     for place in (place for source in DEFAULT_PLANTED for place in source.places):
@@ -19,7 +28,7 @@ def test_planted_places_lie_in_their_regions_of_freesurfers_own_annotation(real_
         white, _ = nibabel.freesurfer.read_geometry(real_data / f"anat/fsaverage/surf/{side}.white")
         annotation = real_data / f"anat/fsaverage/label/{side}.aparc.annot"
         labels, _, names = nibabel.freesurfer.read_annot(annotation)
-        in_mri = 1000 * apply_trans(np.linalg.inv(template.from_mri), template.locate(place))
+        in_mri = 1000 * apply_trans(head_to_mri(), template.locate(place))
         assert names[labels[cdist([in_mri], white).argmin()]].decode() == region
         assert template.locate(tuple(in_mri)) == pytest.approx(template.locate(place))
 
@@ -63,7 +72,7 @@ def test_the_cortexs_normals_and_areas_are_freesurfers(real_data):
     white, faces = nibabel.freesurfer.read_geometry(real_data / "anat/fsaverage/surf/lh.white")
     normals = mne.surface.complete_surface_info({"rr": white, "tris": faces}, verbose="error")["nn"]
     patch = template.patch(template.locate("postcentral-lh"), 0.015)
-    to_mri = np.linalg.inv(template.from_mri)
+    to_mri = head_to_mri()
     nearest = cdist(1000 * apply_trans(to_mri, template.cortex[patch]), white).argmin(axis=1)
     areas = apply_trans(to_mri, template.areas[patch], move=False)
     sizes = np.linalg.norm(areas, axis=1)
