@@ -1,6 +1,7 @@
 """Spans that are marked as artefacts, and those that the user selects by their label."""
 
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -49,7 +50,7 @@ def _first_word(label: str) -> str:
 
 
 def _plain(label: str) -> str:
-    return re.sub(r"[\W_]", "", label.casefold())
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", label).casefold()) or label
 
 
 def read_events(path: Path, start: float, wanted: Sequence[str], notes: Notes) -> list[Event]:

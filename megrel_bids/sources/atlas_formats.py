@@ -140,6 +140,8 @@ def read_coordinates(path: Path, radius_mm: float, notes: Notes) -> SphereAtlas:
     for name, point in zip(names, points, strict=True):
         if not np.abs(point).max() < _FURTHEST_MM:
             raise MegrelError(f"{path}: {name[:80]!r} needs x, y and z inside the head, in MNI mm.")
+    if names[-1].lower() in ("total", "sum", "mean", "average"):
+        raise MegrelError(f"{path}: the last row, {names[-1]!r}, seems to be no region. Remove it.")
     if np.abs(points).max() < _NEAREST_MM:
         raise MegrelError(f"{path} seems to be in metres. Give the coordinates in MNI mm.")
     return SphereAtlas(names, points, radius_mm)

@@ -149,6 +149,11 @@ def test_costs_and_selections_are_those_of_a_mask(spans):
         assert mask.all()
 
 
+def test_a_label_is_the_same_in_either_unicode_form():
+    (gap,) = unselected([Event(0, 4, "yeux ferme\u0301s")], ["Yeux_ferm\xe9s"], 10, "x", Notes())
+    assert gap[:2] == (4, 6)
+
+
 @pytest.mark.parametrize("lengths", [(3, 3, 2), (0, 0, "n/a")])
 def test_a_setting_selects_the_spans_with_closed_eyes(tmp_path, lengths):
     put_raw(tmp_path)

@@ -174,6 +174,7 @@ def test_coordinates_become_spheres(tmp_path):
         (["a 0.04 0.02 0.05", "b -0.04 0.02 0.05"], "metres"),
         (["a 40 n/a 50", "b -40 20 50"], "needs x, y and z"),
         (["a 40 20 50", "a -40 20 50"], "2 regions named"),
+        (["a 40 20 50", "b -40 20 5", "Total 0 40 55"], "seems to be no region"),
         ([f"r{i} 40 20 50" for i in range(MAX_NODES + 1)], "an atlas has 2 to"),
     ],
 )

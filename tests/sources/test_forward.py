@@ -1,4 +1,5 @@
 from dataclasses import replace
+from pathlib import Path
 
 import mne
 import numpy as np
@@ -13,6 +14,8 @@ from megrel_bids.sources.coregistration import coregister
 from megrel_bids.sources.forward import lead_field
 from megrel_bids.sources.heads import build_head
 from megrel_bids.sources.surfaces import transform
+from tests.dataset.real_bids import write_real
+from tests.dataset.trees import read_first
 from tests.sources.helpers import mne_forward, mne_model, settings
 
 FEW = settings(sources={"spacing_mm": 24})
@@ -27,7 +30,30 @@ def as_ours(forward, trans):
 
 
 @pytest.mark.parametrize("system", ["megin", "ctf", "4d", "kit"])
-def test_lead_field_is_mnes_on_every_system(headers, system):
+def test_lead_field_is_mnes_from_the_original_files(
+    real_data, tmp_path, headers, system, record_property
+):
+    """MNE reads the recording and meshes fsaverage's skull; it gets only the fit and the places."""
+    write_real(real_data, tmp_path, {"megin": "vectorview"}.get(system, system))
+    raw = read_first(tmp_path)[0].raw
+    info = (raw.apply_gradient_compensation(3, verbose="error") if system == "ctf" else raw).info
+    head = build_head(Anatomy("template"), [info], FEW, Notes())
+    trans = coregister(head, info, None, Notes()).trans
+    path = Path(mne.__file__).parent / "data/fsaverage/fsaverage-inner_skull-bem.fif"
+    with mne.use_log_level("error"):
+        (fine,) = mne.read_bem_surfaces(path)
+        fine["rr"] *= np.ptp(head.geometry.fiducials, axis=0) / np.ptp(template.fiducials(), axis=0)
+        model = mne.make_bem_solution([mne.bem._ico_downsample(fine, 3) | {"sigma": 0.3, "id": 1}])
+    oracle = mne_forward(headers[system], trans, head.positions, model, ignore_ref=system == "kit")
+    rows = [info.ch_names[i] for i in mne.pick_types(info, meg=True, ref_meg=True, exclude=())]
+    ours = lead_field(head, info, trans)[[rows.index(name) for name in oracle.ch_names]]
+    errors = np.percentile(relative_error(ours, as_ours(oracle, trans)), [50, 95, 100])
+    record_property("median_95th_and_max", errors)
+    assert errors[0] < 0.03 and errors[1] < 0.1
+
+
+@pytest.mark.parametrize("system", ["megin", "ctf", "4d", "kit"])
+def test_on_one_mesh_the_arithmetic_is_mnes(headers, system):
     info = headers[system]
     head = build_head(Anatomy("template"), [info], FEW, Notes())
     trans = coregister(head, info, None, Notes()).trans

@@ -13,16 +13,18 @@ from tests.sources.helpers import mne_forward
 seeds = st.integers(0, 2**31)
 
 
-@pytest.fixture(scope="module")
-def problem(head, info):
-    """Magnetometers, MNE's forward model, its lead field, and a covariance."""
+@pytest.fixture(scope="module", params=[1e-9, 1e-8, 1e-7], ids=["weak", "usual", "strong"])
+def problem(info, request):
+    """Magnetometers, MNE's forward model, its lead field, and the covariance of such dipoles."""
     info = mne.pick_info(info, mne.pick_types(info, meg="mag"))
     with info._unlock():
         info["projs"] = []
     sphere = mne.make_sphere_model((0, 0.01, 0.04), None, verbose="error")
-    forward = mne_forward(info, np.eye(4), head.positions[::60] * 0.8 + (0, 0.02, 0.03), sphere)
+    ways = np.random.default_rng(3).normal(size=(77, 3))
+    places = ways * (np.linspace(0.02, 0.07, 77) / np.linalg.norm(ways, axis=1))[:, None]
+    forward = mne_forward(info, np.eye(4), places + np.array([0, 0.01, 0.04]), sphere)
     gain = forward["sol"]["data"].astype(float)
-    mixed = gain * np.random.default_rng(0).uniform(0, 1e-8, gain.shape[1])
+    mixed = gain * np.random.default_rng(0).uniform(0, request.param, gain.shape[1])
     covariance = mixed @ mixed.T + (5e-14) ** 2 * np.eye(len(gain))
     return info, forward, gain.reshape(len(gain), -1, 3), covariance
 
@@ -81,7 +83,8 @@ def test_minimum_norm_is_mnes_along_the_direction_of_most_variance(problem):
     info, forward, field, covariance = problem
     mixed = np.random.default_rng(2).normal(size=(len(field), 400)) * 4e-15
     noise = mixed @ mixed.T
-    lambda2 = 1 / (np.trace(np.linalg.solve(noise, covariance)) / len(field) - 1)
+    # The weak data are below this noise, where λ² stops at 100.
+    lambda2 = 1 / max(np.trace(np.linalg.solve(noise, covariance)) / len(field) - 1, 0.01)
     depth = {"exp": 0.8, "limit": None, "limit_depth_chs": False, "combine_xyz": "spectral"}
     with mne.use_log_level("error"):
         operator = mne.minimum_norm.make_inverse_operator(

@@ -183,7 +183,9 @@ def plant(sample, info, true_trans):
 
 
 @pytest.mark.slow
-def test_three_shells_are_mnes_and_a_missing_cortex_is_warped(sample, info, true_trans):
+def test_three_shells_are_mnes_and_a_missing_cortex_is_warped(
+    sample, info, true_trans, record_property
+):
     notes, chosen = Notes(), settings(head={"shells": 3}, sources={"spacing_mm": 24})
     head = build_head(Anatomy("freesurfer", freesurfer_dir=sample), [info], chosen, notes)
     assert any("template's cortex" in warning for warning in notes.warnings)
@@ -192,6 +194,14 @@ def test_three_shells_are_mnes_and_a_missing_cortex_is_warped(sample, info, true
     expected = oracle["sol"]["data"].reshape(oracle["nchan"], -1, 3) @ true_trans[:3, :3].T
     ours = lead_field(head, info, true_trans)
     assert np.linalg.norm(ours - expected) < 1e-4 * np.linalg.norm(expected)
+    # And with the model that MNE makes of FreeSurfer's own files.
+    surfaces = mne.read_bem_surfaces(sample / "bem/sample-1280-1280-1280-bem.fif", verbose="error")
+    model = mne.make_bem_solution(surfaces, verbose="error")
+    gain = mne_forward(info, true_trans, head.positions, model)["sol"]["data"]
+    expected = gain.reshape(len(gain), -1, 3) @ true_trans[:3, :3].T
+    errors = np.linalg.norm(ours - expected, axis=(0, 2)) / np.linalg.norm(expected, axis=(0, 2))
+    record_property("median_95th_and_max", np.percentile(errors, [50, 95, 100]))
+    assert np.median(errors) < 0.03 and np.percentile(errors, 95) < 0.1
 
 
 @pytest.mark.slow
