@@ -107,9 +107,6 @@ class Helmet:
         """The number of sensors and references."""
         return len(self.sensors) + len(self.references)
 
-    def rows_of_kind(self, kind: int) -> list[int]:
-        return [row for row, channel in enumerate(self.channels) if channel["kind"] == kind]
-
 
 def header_with(info: mne.Info, channels: list[dict], **fields: object) -> mne.Info:
     """A copy of a header with other channels, no bad ones, no projectors, and changed fields."""

@@ -20,7 +20,7 @@ from megrel_bids.preprocessing.filtering import BandFilter
 from megrel_bids.preprocessing.headers import head_coil_frequencies, recorded_band
 from megrel_bids.preprocessing.helmet import Helmet
 from megrel_bids.preprocessing.history import believed
-from megrel_bids.preprocessing.ica import Removed, remove_artifacts
+from megrel_bids.preprocessing.ica import Removed, Unmixed, remove_artifacts
 from megrel_bids.preprocessing.measurement import Measurement, load_measurement
 from megrel_bids.preprocessing.megin import MaxwellFit, plan_maxwell
 from megrel_bids.preprocessing.movement import HeadTrack, track_head
@@ -54,7 +54,11 @@ class _Outcome:
     data: Filtered
     noise: Filtered | None
     suppressed: Suppressed
-    removed: list[Removed]
+    unmixed: Unmixed | None
+
+    @property
+    def removed(self) -> list[Removed]:
+        return self.unmixed.removed if self.unmixed else []
 
 
 def clean(
@@ -175,36 +179,35 @@ def _clean_recording(
     if not options.enabled or recording.timeline.clean_seconds < options.min_seconds:
         if options.enabled:
             notes.warn(f"ICA was left out: it needs {options.min_seconds:g} s of clean data.")
-        timeline = plan.screening.eyes(recording, notes)
-        data = _filter(plan, replace(recording, timeline=timeline), notes)
-        return _clean_spans(plan, data, noise, None, notes)
+        recording = replace(recording, timeline=plan.screening.eyes(recording, [], notes))
+        return _clean_spans(plan, recording, noise, None, notes)
     told = len(notes.methods)
-    outcome = _clean_spans(plan, _filter(plan, recording, notes), noise, seed, notes)
-    if any(component.kind == "ocular" for component in outcome.removed):
+    outcome = _clean_spans(plan, recording, noise, seed, notes)
+    if outcome.unmixed is None or outcome.unmixed.has("ocular"):
         return outcome
     first_pass = notes.methods[told:]
-    timeline = plan.screening.eyes(recording, notes)
+    timeline = plan.screening.eyes(recording, outcome.unmixed.distrusted, notes)
     if np.array_equal(timeline.codes, recording.timeline.codes):
         return outcome
     del outcome, notes.methods[told : told + len(first_pass)]
-    data = _filter(plan, replace(recording, timeline=timeline), notes)
-    return _clean_spans(plan, data, noise, seed, notes)
+    return _clean_spans(plan, replace(recording, timeline=timeline), noise, seed, notes)
 
 
 def _clean_spans(
-    plan: _Plan, data: Filtered, noise: Filtered | None, ica_seed: int | None, notes: Notes
+    plan: _Plan, recording: Measurement, noise: Filtered | None, ica_seed: int | None, notes: Notes
 ) -> _Outcome:
     helmet, settings = plan.screening.helmet, plan.screening.settings
+    data = _filter(plan, recording, notes)
     if plan.maxwell:
         suppressed = plan.maxwell.suppress(data, noise, notes)
     else:
         suppressed = suppress(helmet, data, noise, plan.bad, settings.maxwell.opm_order, notes)
     if ica_seed is None:
-        return _Outcome(data, noise, suppressed, [])
-    components, removed = remove_artifacts(
-        suppressed.components, data, helmet, settings.ica, ica_seed, notes
+        return _Outcome(data, noise, suppressed, None)
+    unmixed = remove_artifacts(
+        suppressed.components, data, helmet, recording.bad, settings.ica, ica_seed, notes
     )
-    return _Outcome(data, noise, replace(suppressed, components=components), removed)
+    return _Outcome(data, noise, replace(suppressed, components=unmixed.components), unmixed)
 
 
 def _assemble(raw_input: RawInput, plan: _Plan, outcome: _Outcome, notes: Notes) -> CleanRecording:
@@ -250,10 +253,18 @@ def _assemble(raw_input: RawInput, plan: _Plan, outcome: _Outcome, notes: Notes)
 def _steps(plan: _Plan, outcome: _Outcome) -> dict[str, str]:
     """What was done, in words that the group level compares between a person's repeats."""
     projectors = applied_names(outcome.data.info, plan.screening.helmet)
-    return outcome.suppressed.steps | {
-        "Applied projectors": ", ".join(projectors) or "none",
-        "Pass band": f"{plan.band.low:g}–{plan.band.high:g} Hz",
-    }
+    body = {"Heartbeat": "not sought", "Blinks": "not sought"}
+    if outcome.unmixed:
+        kinds = {"Heartbeat": "cardiac", "Blinks": "ocular"}
+        body = {k: "removed" if outcome.unmixed.has(kinds[k]) else "none found" for k in kinds}
+    return (
+        outcome.suppressed.steps
+        | body
+        | {
+            "Applied projectors": ", ".join(projectors) or "none",
+            "Pass band": f"{plan.band.low:g}–{plan.band.high:g} Hz",
+        }
+    )
 
 
 def _describe(plan: _Plan, outcome: _Outcome, spectra: dict[str, Spectrum]) -> dict[str, Any]:

@@ -3,7 +3,6 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from mne.io.constants import FIFF
 
 from megrel_bids.arrays import BoolArray
 from megrel_bids.errors import MegrelError
@@ -13,6 +12,7 @@ from megrel_bids.preprocessing.bad_channels import find_bad_channels
 from megrel_bids.preprocessing.filtering import BandFilter
 from megrel_bids.preprocessing.headers import maxwell_record, recorded_band
 from megrel_bids.preprocessing.helmet import Helmet
+from megrel_bids.preprocessing.leads import eye_rows
 from megrel_bids.preprocessing.measurement import Measurement, require_clean_time
 from megrel_bids.preprocessing.megin import MaxwellFilter
 from megrel_bids.preprocessing.timeline import Timeline
@@ -64,12 +64,12 @@ class Screening:
                 notes.warn(f"Data that end at {low_pass:.0f} Hz cannot show muscle artefacts.")
         return replace(measurement, timeline=self._settled(timeline))
 
-    def eyes(self, measurement: Measurement, notes: Notes) -> Timeline:
-        """The timeline without the ocular artefacts that the EOG shows."""
+    def eyes(self, measurement: Measurement, distrusted: list[int], notes: Notes) -> Timeline:
+        """The timeline without the ocular artefacts that the EOG shows, but for these rows."""
         options, timeline = self.settings.artifacts, measurement.timeline
         if not self._runs("ocular", timeline, notes):
             return timeline
-        rows = [r for r in self.helmet.rows_of_kind(FIFF.FIFFV_EOG_CH) if not measurement.bad[r]]
+        rows = [row for row in eye_rows(measurement, self.helmet, notes) if row not in distrusted]
         if not rows:
             notes.warn("Blinks may remain: ICA removed none, and there is no usable EOG.")
             return timeline

@@ -5,18 +5,22 @@ from scipy import fft
 from scipy.ndimage import maximum_filter1d
 
 from megrel_bids.arrays import BoolArray, FloatArray, IntArray
+from megrel_bids.preprocessing.filtering import BandFilter
+from megrel_bids.preprocessing.recurrence import peaks_over
 
-# A blink has most of its power under this frequency, and most of its pattern at the front.
+# A blink has most of its power under this frequency.
 _BLINK_HZ, _MOST = 6.0, 0.5
+_BLINK_BAND = (1.0, 4.0)
 # Seconds between heartbeats, from 180 to 35 a minute.
 _FASTEST, _SLOWEST = 0.33, 1.7
 _PEAK_SD, _PEAK_SHARE = 2.5, 0.6
 # In a pulse, this share of the time lies in intervals this close to the median one.
 _REGULAR_SHARE, _REGULAR_SPREAD = 0.6, 0.25
 _FEWEST_BEATS = 8
-_BEAT_SECONDS = (-0.2, 0.4)
 # A QRS complex is over within this time of its peak; a burst of a rhythm is not.
-_QRS_SECONDS = 0.06
+_QRS_SECONDS, _QRS_HZ = 0.06, 5.0
+# A blink, with the troughs that a high-pass digs beside it, lies within this time of its peak.
+BLINK_SECONDS, _TROUGH_SHARE = 0.5, 0.6
 
 
 def eog_correlation(sources: FloatArray, eog: FloatArray) -> FloatArray:
@@ -26,18 +30,15 @@ def eog_correlation(sources: FloatArray, eog: FloatArray) -> FloatArray:
     return abs(sources @ standardised(eog).T).max(axis=1) / sources.shape[1]
 
 
-def blink_skewness(
-    sources: FloatArray, sfreq: float, patterns: FloatArray, frontal: BoolArray
-) -> FloatArray:
-    """The absolute skewness of the slow, frontal sources, and 0 for the others.
+def skewness(sources: FloatArray) -> FloatArray:
+    """Blinks all go one way, while a rhythm swings evenly however it waxes and wanes."""
+    return abs(np.mean(sources * sources * sources, axis=1))
 
-    Blinks all go one way, while a rhythm swings evenly however it waxes and wanes.
-    """
+
+def is_slow(sources: FloatArray, sfreq: float) -> BoolArray:
     power = abs(fft.rfft(sources)) ** 2
     slow = power[:, fft.rfftfreq(sources.shape[1], 1 / sfreq) < _BLINK_HZ].sum(axis=1)
-    in_front = np.sum(patterns[frontal] ** 2, axis=0) > _MOST * np.sum(patterns**2, axis=0)
-    skewness = abs(np.mean(sources * sources * sources, axis=1))
-    return np.where(in_front & (slow > _MOST * power.sum(axis=1)), skewness, 0)
+    return slow > _MOST * power.sum(axis=1)
 
 
 def find_pulse(signals: FloatArray, sfreq: float) -> IntArray | None:
@@ -51,13 +52,27 @@ def find_pulse(signals: FloatArray, sfreq: float) -> IntArray | None:
     return found
 
 
-def heartbeat_variance(sources: FloatArray, beats: IntArray, sfreq: float) -> FloatArray:
-    """The share of each source's variance that its mean heartbeat explains, beyond chance."""
-    lags = np.arange(*(round(seconds * sfreq) for seconds in _BEAT_SECONDS))
-    beats = beats[(beats + lags[0] >= 0) & (beats + lags[-1] < sources.shape[1])]
-    pieces = sources[:, beats[:, None] + lags]
-    locked = pieces.mean(axis=1) ** 2 - pieces.var(axis=1, ddof=1) / len(beats)
-    return np.clip(locked.sum(axis=1) * len(beats) / sources.shape[1], 0, 1)
+def qrs_band(signals: FloatArray, sfreq: float) -> FloatArray:
+    """Without the slow waves, under which a beat is hidden."""
+    return BandFilter(_QRS_HZ, sfreq / 2).apply(signals, sfreq, sfreq)
+
+
+def blink_band(signals: FloatArray, sfreq: float) -> FloatArray:
+    """Where a blink stands out most from the brain."""
+    return BandFilter(*_BLINK_BAND).apply(signals, sfreq, sfreq)
+
+
+def one_sided(score: FloatArray, peaks: IntArray, sfreq: float) -> bool:
+    """Whether the peaks stand far above the troughs, beside them and elsewhere."""
+    reach = round(BLINK_SECONDS * sfreq)
+    mean = score.take(peaks[:, None] + np.arange(-reach, reach + 1), mode="clip").mean(axis=0)
+    cubes = score[peaks_over(abs(score), score[peaks].min(), reach)] ** 3
+    return bool(-mean.min() < _TROUGH_SHARE * mean.max() and cubes.sum() > _MOST * abs(cubes).sum())
+
+
+def frontal_share(patterns: FloatArray, frontal: BoolArray) -> FloatArray:
+    """Of each column's power, the share on the frontal sensors."""
+    return np.sum(patterns[frontal] ** 2, axis=0) / np.sum(patterns**2, axis=0)
 
 
 def standardised(signals: FloatArray) -> FloatArray:
@@ -70,8 +85,7 @@ def _regular_peaks(signal: FloatArray, sfreq: float) -> IntArray | None:
     typical = np.median(maximum_filter1d(signal, round(_SLOWEST * sfreq)))
     if typical < _PEAK_SD:
         return None
-    highest = signal == maximum_filter1d(signal, 2 * round(_FASTEST * sfreq) + 1)
-    peaks = np.flatnonzero(highest & (signal > max(_PEAK_SD, _PEAK_SHARE * typical)))
+    peaks = peaks_over(signal, max(_PEAK_SD, _PEAK_SHARE * typical), round(_FASTEST * sfreq))
     if len(peaks) < _FEWEST_BEATS:
         return None
     intervals = np.diff(peaks)

@@ -115,6 +115,8 @@ class Ica(Section):
     """A slow, frontal component is ocular when it is this skewed."""
     heartbeat_variance: float = Field(0.25, gt=0, le=1)
     """A component is cardiac when the mean heartbeat explains this share of its variance."""
+    weak_artifacts: bool = True
+    """Also remove heartbeats and blinks under these three limits, if they recur beyond chance."""
 
     @model_validator(mode="after")
     def _check_band(self) -> Self:

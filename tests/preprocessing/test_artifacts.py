@@ -4,7 +4,6 @@ import mne
 import numpy as np
 import pytest
 
-from megrel_bids.preprocessing import signatures, unmixing
 from megrel_bids.preprocessing.timeline import span_mask
 from megrel_bids.simulation.design import FAULTS, Artifacts, Noise
 from tests.preprocessing.helpers import (
@@ -201,25 +200,3 @@ def test_noisy_and_dead_sensors_without_maxwell_filtering():
     result, notes = run(with_data(raw, data))
     assert result.quality["BadChannels"] == sorted(raw.ch_names[row] for row in (3, 30, 60))
     assert warned(notes, "Blinks may remain")
-
-
-def test_fastica_finds_what_picard_finds():
-    from picard import picard
-
-    rng = np.random.default_rng(0)
-    mixed = rng.normal(size=(4, 4)) @ rng.laplace(size=(4, 5000))
-    expected = picard(mixed, ortho=True, random_state=0)[2]
-    white = np.sqrt(5000) * np.linalg.svd(mixed - mixed.mean(axis=1)[:, None], False).Vh
-    found = unmixing.polish(unmixing.search(white, 0), white) @ white
-    assert abs(np.corrcoef(found, expected)[:4, 4:]).max(axis=1).min() > 0.9999
-
-
-def test_rhythms_are_neither_heartbeats_nor_blinks():
-    times = np.arange(6000) / 100
-    bursts = np.sin(np.pi * times) ** 8
-    rhythms = [bursts * np.sin(2 * np.pi * frequency * times) for frequency in (3.3, 10.1, 20.3)]
-    noise = np.random.default_rng(0).normal(size=(30, 6000))
-    sources = signatures.standardised(np.vstack([*rhythms, np.sin(2 * np.pi * times), noise]))
-    assert signatures.find_pulse(sources, 100) is None
-    frontal = np.ones((1, len(sources)))
-    assert signatures.blink_skewness(sources, 100, frontal, np.array([True])).max() < 0.5

@@ -1,0 +1,95 @@
+"""Field patterns that recur at events, judged against the recording's own chance level.
+
+An average over events finds a pattern that is far too weak to become one of ICA's components.
+All signals here are white: uncorrelated, and of unit variance.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d
+
+from megrel_bids.arrays import FloatArray, IntArray
+
+_SD_PER_MAD = 1.4826
+_STARTS, _SEARCH_STEPS = 24, 8
+_SURROGATES = 20
+# A mean event must have this many times the power of the largest that random signs give.
+_OVER_CHANCE = 1.2
+
+
+def whitened(signals: FloatArray, ridge: float = 0.0) -> FloatArray:
+    """`ridge`, as a share of the mean variance, keeps the dimensions that data lack small."""
+    values, vectors = np.linalg.eigh(signals @ signals.T / signals.shape[1])
+    return (vectors / np.sqrt(values + ridge * values.mean())).T @ signals
+
+
+def robust_z(signal: FloatArray) -> FloatArray:
+    centred = signal - np.median(signal)
+    # Where over half of the samples are equal, as in a lead with no noise, the MAD is 0.
+    spread = max(_SD_PER_MAD * np.median(abs(centred)), 0.01 * centred.std())
+    return centred / spread if spread > 0 else centred
+
+
+def peaks_over(signal: FloatArray, limit: float, apart: int) -> IntArray:
+    """The samples over a limit that are the highest within `apart` on either side."""
+    return np.flatnonzero((signal == maximum_filter1d(signal, 2 * apart + 1)) & (signal > limit))
+
+
+def likeness(
+    white: FloatArray, events: IntArray, reach: int, signs: FloatArray | None = None
+) -> FloatArray:
+    """How much each sample looks like the events, as a z-score.
+
+    Within `reach` samples of an event, only the other events count. So the score at an event is
+    high only if its pattern recurs.
+    """
+    patterns = white[:, events] * (1 if signs is None else signs)
+    score = patterns.sum(axis=1) @ white
+    near = np.clip(events[:, None] + np.arange(-reach, reach + 1), 0, white.shape[1] - 1)
+    for pattern, samples in zip(patterns.T, near, strict=True):
+        score[samples] -= pattern @ white[:, samples]
+    return robust_z(score)
+
+
+def recurring(white: FloatArray, limit: float, apart: int) -> Iterator[FloatArray]:
+    """The `likeness` of each pattern that a search from the most unusual samples settles on."""
+    white = white.astype(np.float32)
+    size = np.sum(white**2, axis=0)
+    starts = peaks_over(size, 0, apart)
+    taken = np.zeros(white.shape[1], dtype=bool)
+    for start in starts[np.argsort(-size[starts])[:_STARTS]]:
+        if taken[start]:
+            continue
+        events = np.array([start])
+        for step in range(_SEARCH_STEPS):
+            score = likeness(white, events, apart)
+            # One event is a poor guide, so the first step takes what is merely likely.
+            found = peaks_over(score, limit - (step == 0), apart)
+            if np.array_equal(found, events) or len(found) < 2:
+                break
+            events = found
+        if len(found) > 2:
+            taken[found] = True
+            yield score
+
+
+def mean_event(white: FloatArray, events: IntArray, lags: IntArray) -> FloatArray:
+    """Shape (n_rows, n_lags). The events must lie clear of the ends."""
+    return np.column_stack([white[:, events + lag].mean(axis=1) for lag in lags])
+
+
+def locked_waveform(
+    white: FloatArray, events: IntArray, lags: IntArray, seed: int
+) -> FloatArray | None:
+    """The mean event's strongest waveform over the lags, if it is beyond chance.
+
+    Chance is what the same stretches give when half of them are turned upside down.
+    """
+    signs = np.random.default_rng(seed).permuted(
+        np.tile(np.resize([1.0, -1.0], len(events)), (_SURROGATES, 1)), axis=1
+    )
+    weights = np.vstack([np.ones(len(events)), signs])
+    sums = np.stack([weights @ white[:, events + lag].T for lag in lags], axis=2)
+    powers, waveforms = np.linalg.eigh(sums.transpose(0, 2, 1) @ sums)
+    return waveforms[0, :, -1] if powers[0, -1] > _OVER_CHANCE * powers[1:, -1].max() else None
