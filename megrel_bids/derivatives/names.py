@@ -9,6 +9,8 @@ HELMET = "space-helmet"
 SEEDS = "space-seeds"
 # The suffix of a file with a dense map for each seed.
 SEED_MAPS = "seedmaps"
+# The `NoiseReference` of a floor that is the recording itself, with its coupling destroyed.
+SCRAMBLED = "scrambled"
 # The columns of a group table that name a set of features, such as all links of plv in alpha.
 SET_KEYS = ["feature", "place", "metric", "band", "measure", "threshold"]
 

@@ -1,5 +1,6 @@
 """Whether an empty room can go through its recording's own steps."""
 
+import hashlib
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -16,6 +17,8 @@ from megrel_bids.preprocessing.projectors import tell_applied
 from megrel_bids.preprocessing.screening import Screening
 from megrel_bids.preprocessing.suppression import at_third_order
 from megrel_bids.settings.cleaning import Filter
+
+_DIGEST_SAMPLES = 100
 
 
 def load_empty_room(
@@ -58,6 +61,13 @@ def screen_empty_room(
         notes.warn(f"Bad or absent in the empty room, and so left out of both: {names}.")
     notes.method("The empty room went through the recording's own steps.")
     return screened
+
+
+def digest(raw: mne.io.BaseRaw) -> str:
+    """What tells copies of one empty room, filed under several visits, from different ones."""
+    middle = raw.n_times // 2
+    samples = raw.get_data("meg", middle, middle + _DIGEST_SAMPLES, verbose="error")
+    return hashlib.sha256(samples.astype(np.float32).tobytes()).hexdigest()[:16]
 
 
 def _or_none(step: Callable[[Notes], Measurement], notes: Notes) -> Measurement | None:

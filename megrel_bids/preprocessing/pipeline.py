@@ -15,7 +15,7 @@ from megrel_bids.errors import MegrelError
 from megrel_bids.notes import Notes
 from megrel_bids.preprocessing import diagnostics, export
 from megrel_bids.preprocessing.components import Filtered, checked_ranks
-from megrel_bids.preprocessing.empty_room import load_empty_room, screen_empty_room
+from megrel_bids.preprocessing.empty_room import digest, load_empty_room, screen_empty_room
 from megrel_bids.preprocessing.filtering import BandFilter
 from megrel_bids.preprocessing.headers import head_coil_frequencies, recorded_band
 from megrel_bids.preprocessing.helmet import Helmet
@@ -220,10 +220,11 @@ def _assemble(raw_input: RawInput, plan: _Plan, outcome: _Outcome, notes: Notes)
         "Before": plan.spectrum,
         "After": Spectrum.of(raw.get_data(range(n_sensors)), plan.rate, timeline.spans),
     }
-    noise, noise_spans = None, np.empty((0, 2), dtype=int)
+    noise, room_digest, noise_spans = None, None, np.empty((0, 2), dtype=int)
     if outcome.noise and raw_input.empty_room is not None and components.noise is not None:
         source, noise_spans = raw_input.empty_room, outcome.noise.timeline.spans
         noise = export.as_raw(source, header, outcome.noise, components.mixing, components.noise)
+        room_digest = digest(source)
         spectra["EmptyRoom"] = Spectrum.of(noise.get_data(range(n_sensors)), plan.rate, noise_spans)
     forward_info, operator = export.forward_model(info, helmet, outcome.suppressed)
     return CleanRecording(
@@ -244,6 +245,7 @@ def _assemble(raw_input: RawInput, plan: _Plan, outcome: _Outcome, notes: Notes)
             "RemovedComponents": len(outcome.removed),
             "Rank": len(components.signals),
             "HeadMovementMm": plan.track and round(float(plan.track.distances_mm.max()), 2),
+            "EmptyRoomDigest": room_digest,
             "Steps": _steps(plan, outcome),
         },
         diagnostics=_describe(plan, outcome, spectra),

@@ -136,7 +136,7 @@ class ControlsSection(Section):
     """The same features from other data, to compare with."""
 
     floor: bool = True
-    """Send the empty room, or else white noise, through each recording's own filters."""
+    """Also measure connectivity on the scrambled recording, and power on the empty room."""
 
     lengths: Distinct[Annotated[int, Field(ge=1, le=86_400)]] = Field(default=(), max_length=16)
     """Also take the features from the first so many seconds of clean data, as in `[30, 60]`."""

@@ -34,7 +34,7 @@ from megrel_bids.workflows.participant.controls import controls
 from megrel_bids.workflows.participant.jobs import RecordingJob
 from megrel_bids.workflows.participant.planning import load_head
 from megrel_bids.workflows.participant.sensors import SensorSet, sensor_sets
-from megrel_bids.workflows.participant.steps import STEPS
+from megrel_bids.workflows.participant.steps import STEPS, STEPS_FOR
 
 
 class _SourceError(Exception):
@@ -152,9 +152,9 @@ def _take_steps(analysis: Analysis) -> None:
     notes = analysis.notes
     for step in STEPS:
         step(analysis)
-    for control in controls(analysis):
+    for control, scope in controls(analysis):
         known = len(control.notes.warnings)
-        for step in STEPS:
+        for step in STEPS_FOR[scope]:
             step(control)
         notes.warnings += [f"In {control.data}: {text}" for text in control.notes.warnings[known:]]
 

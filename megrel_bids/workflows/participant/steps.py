@@ -15,16 +15,23 @@ from megrel_bids.workflows.participant.source_variance import measure_source_var
 from megrel_bids.workflows.participant.surrogates import filter_by_surrogates
 from megrel_bids.workflows.participant.windows import measure_windows
 
-STEPS: tuple[Callable[[Analysis], None], ...] = (
+Step = Callable[[Analysis], None]
+
+# Power and coupling have different floors.
+_POWER: tuple[Step, ...] = (
     measure_sensor_power,
     measure_source_power,
     measure_other_sensors,
+    measure_source_variance,
+)
+_COUPLING: tuple[Step, ...] = (
     measure_connectivity,
     filter_by_surrogates,
     measure_graphs,
     measure_networks,
     measure_seed_maps,
     measure_candidates,
-    measure_source_variance,
     measure_windows,
 )
+STEPS = _POWER + _COUPLING
+STEPS_FOR = {"power": _POWER, "coupling": _COUPLING, "all": STEPS}
