@@ -16,6 +16,8 @@ _MOST_WINDOWS = 20
 _HIGH_PASS = 0.5
 _NEIGHBOURS = 8
 _REFITS = 2
+# A magnetometer and two gradiometers lie within this many metres, and can share a fault.
+_SAME_SITE = 0.005
 _TINY = np.finfo(float).tiny ** 0.5
 # A sensor is predicted from up to this many others, with this many independent values for each.
 _MOST_PREDICTORS, _VALUES_PER_PREDICTOR = 100, 5
@@ -54,7 +56,7 @@ def find_bad_channels(
         noise = _own_noise(windows, good, helmet, n_values)
         good &= np.sum(noise > options.noise_ratio, axis=0) < needed
         if basis is not None and good.sum() > basis.shape[1]:
-            misses = _multipole_misses(windows, good, basis * helmet.scale, options.maxwell_z)
+            misses = _multipole_misses(windows, good, helmet, basis, options.maxwell_z)
             wrong = misses > _WRONG_SHARE * _field_around(windows, good, helmet)
             good &= np.sum(wrong | ((misses > 0) & (noise > _NOISIER)), axis=0) < needed
     bad[:n_sensors] = ~good
@@ -128,28 +130,46 @@ def _field_around(windows: list[FloatArray], good: BoolArray, helmet: Helmet) ->
 
 
 def _multipole_misses(
-    windows: list[FloatArray], good: BoolArray, basis: FloatArray, limit: float
+    windows: list[FloatArray], good: BoolArray, helmet: Helmet, basis: FloatArray, limit: float
 ) -> FloatArray:
     """The RMS by which the others' multipoles miss a sensor, shape (n_windows, n_sensors).
 
-    It is 0 unless the range of the sensor's residual stands out, as MaxFilter judges it.
+    It is 0 unless the sensor stands out, by something that the sensors around it do not show.
+    Eyes and implants are too near for the multipoles, but they do show there.
     """
     rows = np.flatnonzero(good)
-    span = np.linalg.qr(basis[rows] / np.linalg.norm(basis[rows], axis=0))[0]
-    outside = np.eye(len(rows)) - span @ span.T
+    fields = (basis * helmet.scale)[rows]
+    span = np.linalg.qr(fields / np.linalg.norm(fields, axis=0))[0]
+    outside, places = np.eye(len(rows)) - span @ span.T, helmet.positions[rows]
     misses = np.zeros((len(windows), len(good)))
     for window, missed in zip(windows, misses, strict=True):
-        projector, residual = outside, outside @ window[rows]
-        left = np.ones(len(rows), dtype=bool)
-        while left.sum() > basis.shape[1] + 1:
-            ranges = np.where(left, np.ptp(residual, axis=1), 0)
-            worst = ranges.argmax()
-            if ranges[worst] - ranges[left].mean() <= limit * ranges[left].std():
-                break
-            missed[rows[worst]] = residual[worst].std() / projector[worst, worst]
-            # Leaving a sensor out of the fit is a rank-one change of the residual.
-            spread = projector[:, worst] / projector[worst, worst]
-            residual = residual - np.outer(spread, residual[worst])
-            projector = projector - np.outer(spread, projector[worst])
-            left[worst] = False
+        whole = outside @ window[rows]
+        left, residual = _without_outliers(whole, outside, basis.shape[1] + 1, limit)
+        odd = np.flatnonzero(~left)
+        spread = np.linalg.inv(outside[np.ix_(odd, odd)])
+        noise = np.median(residual[left].std(axis=1) / np.sqrt(np.diag(outside)[left]))
+        for row, miss, gain in zip(odd, spread @ whole[odd], np.diag(spread), strict=True):
+            distances = np.linalg.norm(places - places[row], axis=1)
+            elsewhere = np.flatnonzero(left & (distances > _SAME_SITE))
+            around = residual[elsewhere[np.argsort(distances[elsewhere])[: 3 * _NEIGHBOURS]]].T
+            own = np.std(miss - around @ np.linalg.lstsq(around, miss)[0])
+            missed[rows[row]] = own if own > _NOISIER * noise * np.sqrt(gain) else 0
     return misses
+
+
+def _without_outliers(
+    residual: FloatArray, projector: FloatArray, fewest: int, limit: float
+) -> tuple[BoolArray, FloatArray]:
+    """The sensors whose residual's range does not stand out, as MaxFilter judges it, and theirs."""
+    left = np.ones(len(residual), dtype=bool)
+    while left.sum() > fewest:
+        ranges = np.where(left, np.ptp(residual, axis=1), 0)
+        worst = ranges.argmax()
+        if ranges[worst] - ranges[left].mean() <= limit * ranges[left].std():
+            break
+        # Leaving a sensor out of the fit is a rank-one change of the residual.
+        spread = projector[:, worst] / projector[worst, worst]
+        residual = residual - np.outer(spread, residual[worst])
+        projector = projector - np.outer(spread, projector[worst])
+        left[worst] = False
+    return left, residual

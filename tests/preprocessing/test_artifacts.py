@@ -172,9 +172,10 @@ def test_sensors_with_a_wrong_gain_or_a_shared_fault_are_bad():
     assert found == ["MEG0712", "MEG0713", "MEG1922"]
 
 
-@pytest.mark.parametrize("strength", [0.3, 10])
-def test_bad_channels_are_those_planted(strength):
-    spoiled = visit(artifacts=Artifacts(14, 65, 0, 0, 5, FAULTS), strength=strength)
+@pytest.mark.parametrize(("strength", "implant"), [(0.3, 10), (10, 0)])
+def test_bad_channels_are_those_planted(strength, implant):
+    artifacts = Artifacts(14, 65, 0, 0, 5, FAULTS, nearby_pt=implant)
+    spoiled = visit(artifacts=artifacts, strength=strength)
     result, _ = run(spoiled.raw, **NO_ICA)
     assert result.quality["BadChannels"] == sorted(spoiled.bad_channels)
 
