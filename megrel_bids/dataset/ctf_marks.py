@@ -12,6 +12,8 @@ from megrel_bids.notes import Notes
 from megrel_bids.text.decoding import read_text
 from megrel_bids.text.tables import to_numbers
 
+_SEGMENT = "BAD_segment"
+
 
 @dataclass(frozen=True)
 class Trials:
@@ -41,6 +43,16 @@ def read_bad_channels(folder: Path, notes: Notes) -> list[str]:
     return re.findall(r'[^\s,;"]+', re.sub(r"#.*", "", text))
 
 
+def is_misplaced_copy(row: Event, own: list[Event]) -> bool:
+    """Whether a row of ``events.tsv`` is one of the folder's own segments, as MNE read it.
+
+    MNE calls a segment ``bad_<trial>``, and puts it into the first trial.
+    """
+    return bool(re.fullmatch(r"bad_[0-9]+", row.label)) and any(
+        event.label == _SEGMENT and abs(event.duration - row.duration) < 0.01 for event in own
+    )
+
+
 def _numbers(text: str, columns: int, path: Path) -> np.ndarray:
     """The rows of numbers in `text`. A line with no digit is a heading."""
     rows = []
@@ -62,7 +74,7 @@ def _segments(text: str, path: Path, trials: Trials) -> list[Event]:
                 f"{path}: '{trial:g} {start:g} {stop:g}' should be a trial, counted from 1, and "
                 "a start and an end within it."
             )
-        events.append(Event(trials.time(trial - 1, start), stop - start, "BAD_segment"))
+        events.append(Event(trials.time(trial - 1, start), stop - start, _SEGMENT))
     return events
 
 

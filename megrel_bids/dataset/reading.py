@@ -14,7 +14,7 @@ from megrel_bids.arrays import FloatArray
 from megrel_bids.dataset import events
 from megrel_bids.dataset.channels import apply_channels, mark_bad, read_channels
 from megrel_bids.dataset.companions import Companions, find_companions
-from megrel_bids.dataset.ctf_marks import read_bad_channels
+from megrel_bids.dataset.ctf_marks import is_misplaced_copy, read_bad_channels
 from megrel_bids.dataset.digitisation import complete_digitisation
 from megrel_bids.dataset.files import Tree, merge_sidecars
 from megrel_bids.dataset.formats import Opened, data_files, open_raw, require_content
@@ -176,6 +176,7 @@ def _apply_events(
     found = events.annotated_events(raw)
     for part, table in files.events.items():
         rows = events.read_events(table, opened.part_starts[part] / sfreq, wanted, notes)
+        rows = [row for row in rows if not is_misplaced_copy(row, found)]
         events.annotate(raw, [row for row in rows if events.is_bad(row.label)], table.name, notes)
         found += rows
     seconds = raw.n_times / sfreq

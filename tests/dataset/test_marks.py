@@ -3,6 +3,7 @@
 import struct
 
 import mne
+import mne_bids
 import numpy as np
 import pytest
 from hypothesis import given
@@ -38,6 +39,16 @@ def test_ctf_marks_land_in_their_own_trial(real_data, tmp_path, before):
     assert bad_samples(found.raw).tolist() == sorted([*within, *range(200, 400)])
     assert "BAD_trial 2.0 s, BAD_segment 0.6 s" in warnings
     assert "bad.segments has 1 bad spans outside" in warnings
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_segment_that_mne_bids_misplaced_counts_once(real_data, tmp_path):
+    ctf = CtfFolder(real_data, tmp_path / "source")
+    (ctf.path / "bad.segments").write_text("3 0.5 1\n")
+    target = mne_bids.BIDSPath("01", task="rest", root=tmp_path / "bids", datatype="meg")
+    mne_bids.write_raw_bids(mne.io.read_raw_ctf(ctf.path, verbose="error"), target, verbose="error")
+    assert "bad_3" in next(target.root.rglob("*_events.tsv")).read_text()
+    assert marked(target.root) == [*range(450, 500)]
 
 
 @pytest.mark.parametrize("line", ["0 1 2", "1 2 1", "1 2", "1.5 0 1"])

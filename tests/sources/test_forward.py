@@ -29,6 +29,7 @@ def as_ours(forward, trans):
     return forward["sol"]["data"].reshape(forward["nchan"], -1, 3) @ trans[:3, :3].T
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("system", ["megin", "ctf", "4d", "kit"])
 def test_lead_field_is_mnes_from_the_original_files(
     real_data, tmp_path, headers, system, record_property
