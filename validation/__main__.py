@@ -6,7 +6,7 @@ import os
 import sys
 from pathlib import Path
 
-_STUDIES = ("intervals", "false_positives", "recovery", "fidelity")
+_STUDIES = ("intervals", "robust_intervals", "false_positives", "recovery", "fidelity")
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 
