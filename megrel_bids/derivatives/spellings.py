@@ -23,6 +23,7 @@ _OURS = {
     "node": (MISSING,),
     "measure": (
         *("absolute", "relative", "alpha_frequency", "strength"),
+        *("dipole_power", "log_absolute", "log_dipole_power"),
         *("global_efficiency", "path_length", "transitivity", "synchronizability"),
     ),
 }

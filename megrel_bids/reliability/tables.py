@@ -53,5 +53,7 @@ def icc_columns(result: IccResult, limits: Sequence[float]) -> pd.DataFrame:
             "mean": result.mean,
             "sem": result.sem,
             "mdc": _SEMS_PER_DETECTABLE_CHANGE * result.sem,
+            "robust_low": result.robust_low,
+            "robust_high": result.robust_high,
         }
     )

@@ -1,5 +1,6 @@
 """The analysis of variance behind each ICC, for many features and many weightings at once."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +12,9 @@ FORMS = ("1,1", "2,1", "3,1")
 # Values are scaled to about 1, so a mean square below this is nothing but rounding.
 _ROUNDING = (8 * np.finfo(np.float64).eps) ** 2
 _BLOCK_SIZE = 1 << 16
+
+Totals = Callable[[FloatArray], FloatArray]
+"""From (participants, ...) to (weightings, ...): the sums over participants."""
 
 
 @dataclass(frozen=True)
@@ -75,6 +79,30 @@ def mean_squares(values: FloatArray, form: str, weights: FloatArray) -> MeanSqua
     weights : array, shape (weightings, participants)
         How often each participant counts: ones for the sample itself, or a bootstrap's draws.
     """
+    return _mean_squares(values, form, lambda parts: np.tensordot(weights, parts, axes=1))
+
+
+def leave_one_out(values: FloatArray, form: str) -> MeanSquares:
+    """As `mean_squares`: first of the whole sample, then without each participant in turn."""
+
+    def totals(parts: FloatArray) -> FloatArray:
+        sums = np.empty((len(parts) + 1, *parts.shape[1:]))
+        sums[0] = parts.sum(axis=0)
+        np.subtract(sums[0], parts, out=sums[1:])
+        return sums
+
+    return _mean_squares(values, form, totals)
+
+
+def jackknife_error(without_each: FloatArray, counted: BoolArray) -> FloatArray:
+    """The standard error from a statistic without each unit (axis 0), over the `counted` ones."""
+    n = counted.sum(axis=0)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        deviations = without_each - np.sum(without_each, axis=0, where=counted) / n
+        return np.sqrt((n - 1) / n * np.sum(deviations**2, axis=0, where=counted))
+
+
+def _mean_squares(values: FloatArray, form: str, totals: Totals) -> MeanSquares:
     used = usable_values(values, form)
     data = np.where(used, values, 0.0)
     # A power of two scales exactly, and keeps the squares of 1e-200 from vanishing.
@@ -89,18 +117,18 @@ def mean_squares(values: FloatArray, form: str, weights: FloatArray) -> MeanSqua
     data -= row_means[:, None]
     data *= used
 
-    # Features nearly always share their counts, which saves three of the matrix products.
+    # Features nearly always share their counts, which saves three of the sums.
     if (counts == counts[:, :1]).all():
         counts = counts[:, :1]
-    n, n_values = weights @ (counts > 0), weights @ counts
+    n, n_values = totals(np.sign(counts)), totals(counts)
     with np.errstate(divide="ignore", invalid="ignore"):
-        k = (n_values - weights @ counts**2 / n_values) / (n - 1)
-        offset = weights @ row_sums / n_values
-        rows = _denoised((weights @ (row_sums * row_means) - n_values * offset**2) / (n - 1))
-        within = _denoised(weights @ np.einsum("prf,prf->pf", data, data) / (n_values - n))
+        k = (n_values - totals(counts**2) / n_values) / (n - 1)
+        offset = totals(row_sums) / n_values
+        rows = _denoised((totals(row_sums * row_means) - n_values * offset**2) / (n - 1))
+        within = _denoised(totals(np.einsum("prf,prf->pf", data, data)) / (n_values - n))
         columns, error, error_df = within, within, n_values - n
         if form != "1,1":
-            column_squares, error_squares = _split_within(data, used, weights, n)
+            column_squares, error_squares = _split_within(data, used, totals, n)
             error_df = (n - 1) * (k - 1)
             columns = _denoised(column_squares / (k - 1))
             error = _denoised(error_squares / error_df)
@@ -109,14 +137,14 @@ def mean_squares(values: FloatArray, form: str, weights: FloatArray) -> MeanSqua
 
 
 def _split_within(
-    residuals: FloatArray, used: BoolArray, weights: FloatArray, n: FloatArray
+    residuals: FloatArray, used: BoolArray, totals: Totals, n: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
     """The sums of squares of the repeats' effect, and of what it leaves."""
     effects = residuals.sum(axis=0) / np.maximum(used.sum(axis=0), 1)
     errors = (residuals - effects) * used
-    shifts = np.tensordot(weights, errors, axes=1) / n[:, None]
+    shifts = totals(errors) / n[:, None]
     column_squares = n * ((effects + shifts) ** 2).sum(axis=1)
-    error_squares = weights @ np.einsum("prf,prf->pf", errors, errors) - n * (shifts**2).sum(axis=1)
+    error_squares = totals(np.einsum("prf,prf->pf", errors, errors)) - n * (shifts**2).sum(axis=1)
     return column_squares, error_squares
 
 

@@ -29,7 +29,11 @@ USUAL_BANDS = {
     "lowgamma": 30.0,
     "highgamma": 55.0,
 }
-_MEASURES = {"absolute": "absolute power", "relative": "relative power"}
+_MEASURES = {
+    "absolute": "absolute power",
+    "relative": "relative power",
+    "log_absolute": "log absolute power",
+}
 SENSOR_TYPES = {"mag": "Magnetometers", "grad": "Planar gradiometers"}
 """Axial gradiometers count as magnetometers."""
 

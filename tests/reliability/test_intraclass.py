@@ -31,6 +31,10 @@ def numbers(result):
     return np.array([result.icc, result.ci_low, result.ci_high, result.p])
 
 
+def robust(result):
+    return np.array([result.robust_low, result.robust_high])
+
+
 @pytest.mark.parametrize(
     ("form", "published", "square"), [("1,1", 0.17, 6.26), ("2,1", 0.29, 6.26), ("3,1", 0.71, 1.02)]
 )
@@ -98,6 +102,7 @@ def test_scale_offset_and_order_do_not_matter(form, exponent, offset, seed):
     values = cohort(0.6, (8, 3, 2), seed)
     moved = (np.random.default_rng(seed).permutation(values)[:, ::-1] + offset) * 10.0**exponent
     assert_allclose(numbers(icc(moved, form)), numbers(icc(values, form)), atol=1e-8)
+    assert_allclose(robust(icc(moved, form)), robust(icc(values, form)), atol=1e-8)
     assert_allclose(icc(moved, form).sem, icc(values, form).sem * 10.0**exponent, rtol=1e-8)
 
 
@@ -108,6 +113,7 @@ def test_constant_and_empty_features_have_no_icc(form):
     values[::2, 0, 5] = 0.1 + 0.2
     values[1:, :, 6] = np.nan
     assert np.isnan(numbers(icc(values, form))).all()
+    assert np.isnan(robust(icc(values, form))).all()
 
 
 @every_form
@@ -115,6 +121,7 @@ def test_constant_and_empty_features_have_no_icc(form):
 def test_perfect_agreement(form):
     values = np.repeat(cohort(0.5, (7, 1)) * 1e-27, 3, axis=1)
     assert numbers(icc(values, form)).tolist() == [1, 1, 1, 0]
+    assert robust(icc(values, form)).tolist() == [1, 1]
 
 
 def test_a_shift_between_repeats_costs_agreement_but_not_consistency():
@@ -132,6 +139,52 @@ def test_negative_values_stand():
 def test_intervals_cover(form):
     result = icc(cohort(0.6, (20, 3, 4000)), form)
     assert 0.935 < np.mean((result.ci_low < 0.6) & (result.ci_high > 0.6)) < 0.965
+
+
+def jackknifed(rows, f_ratio):
+    """The ends of F's interval, from a new analysis of variance without each participant."""
+    n = len(rows)
+    logs = np.log([f_ratio([*rows[:out], *rows[out + 1 :]]) for out in range(n)])
+    half = stats.t.ppf(0.975, n - 1) * np.sqrt((n - 1) * logs.var())
+    return f_ratio(rows) * np.exp([-half, half])
+
+
+def one_way_f(rows):
+    return stats.f_oneway(*rows).statistic
+
+
+def two_way_f(rows):
+    table = np.array(rows)
+    return one_way_f(table - table.mean(axis=0)) * (len(table) - 1) / len(table)
+
+
+@every_form
+def test_the_robust_interval_is_the_outer_of_f_and_a_jackknife_by_hand(form):
+    values = np.exp(cohort(0.7, (14, 3, 8))) + np.array([0, 0.3, 0])[:, None]
+    values[np.random.default_rng(1).random(values.shape) < 0.12] = np.nan
+    result = icc(values, form)
+    for feature in range(8):
+        rows = [row[~np.isnan(row)] for row in values[..., feature]]
+        rows = [row for row in rows if len(row) > (1 if form == "1,1" else 2)]
+        f = jackknifed(rows, two_way_f if form == "3,1" else one_way_f)
+        ends = (f - 1) / (f + result.k[feature] - 1)
+        if form == "2,1":
+            # Stretching the participants' means apart multiplies their mean square alone.
+            table = np.array(rows)
+            stretches = np.sqrt(f / one_way_f(rows)) - 1
+            ends = [icc(table + s * table.mean(axis=1)[:, None], form).icc for s in stretches]
+        outer = min(ends[0], result.ci_low[feature]), max(ends[1], result.ci_high[feature])
+        assert_allclose(robust(result)[:, feature], outer)
+    assert (result.robust_low < result.ci_low).any()
+
+
+@pytest.mark.filterwarnings("error")
+def test_an_icc_that_rests_on_one_participant_could_be_anything():
+    lone = np.zeros((20, 2))
+    lone[0] = 10, 11
+    assert icc(lone).ci_low > 0.98
+    assert_allclose(robust(icc(lone)), [-1, 1])
+    assert_allclose(robust(icc([[1, 2], [5, 7]])), [-1, 1])
 
 
 def test_shapes_and_input_types():
@@ -171,7 +224,7 @@ def test_table_columns():
     values = cohort(0.4, (10, 2, 20))
     values[..., 0] = 1
     table = icc_columns(icc(values), GRADES)
-    assert " ".join(table) == "icc ci_low ci_high p q grade n k mean sem mdc"
+    assert " ".join(table) == "icc ci_low ci_high p q grade n k mean sem mdc robust_low robust_high"
     assert table.loc[0, ["icc", "q", "grade"]].isna().all()
     assert_allclose(table["q"][1:], multipletests(table["p"][1:], method="fdr_bh")[1])
     differences = values[:, 0] - values[:, 1]

@@ -29,7 +29,7 @@ def section(condition: Condition) -> Section:
         alt = "Bland–Altman plots of " + "; ".join(panel.title for panel in panels)
         caption = (
             "A dot is one participant's mean over the nodes or links, in their first two repeats; "
-            "for absolute power it is the geometric mean, since sensors differ in their units. "
+            "for absolute and dipole power it is the geometric mean. "
             "Each measure is shown in its most reliable band. Axes with no unit are pure numbers."
         )
         image = curves_image(panels, Layout(columns=4, height=220))
@@ -61,6 +61,8 @@ def limits_of_agreement(pairs: FloatArray) -> tuple[float, float, float]:
 def _unit(row: pd.Series) -> str:
     if row["measure"] == "alpha_frequency":
         return "Hz"
+    if row["measure"] == "dipole_power":
+        return "(A·m)²/Hz"
     at_sensors = not row["place"].startswith("atlas-")
     return "SI units" if row["measure"] == "absolute" and at_sensors else ""
 

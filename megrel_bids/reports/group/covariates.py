@@ -43,6 +43,6 @@ def section(condition: Condition) -> Section:
         "What else moves a measure?",
         condition.place_tabs("covariates", pane),
         "A mixed model of each measure's mean over nodes or links (geometric for absolute "
-        "power), with a random intercept for each participant.",
+        "and dipole power), with a random intercept for each participant.",
         "Covariates",
     )

@@ -12,6 +12,7 @@ from megrel_bids.reports.figures.colours import INK
 from megrel_bids.reports.figures.curves import Axis, Curve, Panel, curves_image, icc_axis
 from megrel_bids.reports.figures.intervals import intervals_image
 from megrel_bids.reports.folder import Result
+from megrel_bids.reports.group import robust
 from megrel_bids.reports.group.condition import Condition
 
 _NAMES = {
@@ -98,14 +99,12 @@ def _sweep(
         return None
     y, panels = icc_axis(np.maximum(rows["icc"], -1) - 0.06), []
     assert y.limits
-    lowest = y.limits[0]
+    lowest, (low, high) = y.limits[0], robust.ends(rows)
     if y.ticks and lowest < -0.5:
         y = replace(y, ticks={at: text for at, text in y.ticks.items() if at != 0.6})
     for (metric, band, measure), part in rows.groupby(["metric", "band", "measure"], sort=False):
         curves = [
-            Curve(
-                _NAMES[str(name)], 100 * own["density"], own["icc"], own["ci_low"], own["ci_high"]
-            )
+            Curve(_NAMES[str(name)], 100 * own["density"], own["icc"], own[low], own[high])
             for name, own in part.sort_values("density").groupby("threshold", sort=True)
         ]
         if tests:
@@ -118,7 +117,7 @@ def _sweep(
     return Figure(
         curves_image(panels, Layout(columns=4, width=310, height=200)),
         f"ICC against density in {rows['band'].iloc[0]}, median {rows['icc'].median():.2f}",
-        f"{condition.icc_form} with its {condition.confidence} bootstrap interval. Marks show "
+        f"{_with_interval(condition, rows)} Marks show "
         f"where the thresholds differ (q < {condition.level:.2g}). A gap is a measure that is the "
         "same in everyone, as synchronizability is 0 in a disconnected graph.",
         [file, *([tests[1]] if tests else [])],
@@ -165,6 +164,7 @@ _CHOSEN: dict[str, tuple[str, tables.Format]] = _KEYS | {
 
 
 def _three_ways(condition: Condition, rows: pd.DataFrame, file: str) -> Figure:
+    low, high = robust.ends(rows)
     panels = [_measure(measure) for measure in rows["measure"]]
     estimates = pd.DataFrame(
         {
@@ -172,16 +172,23 @@ def _three_ways(condition: Condition, rows: pd.DataFrame, file: str) -> Figure:
             "row": rows["band"],
             "series": rows["threshold"].replace(_NAMES),
             "value": rows["icc"].clip(lower=-1),
-            "low": rows["ci_low"],
-            "high": rows["ci_high"],
+            "low": rows[low],
+            "high": rows[high],
         }
     )
     return Figure(
-        intervals_image(estimates, _across(rows[["icc", "ci_low"]]), list(dict.fromkeys(panels))),
+        intervals_image(estimates, _across(rows[["icc", low]]), list(dict.fromkeys(panels))),
         f"ICC of the full and the cost-efficient graphs, median {rows['icc'].median():.2f}",
-        f"{condition.icc_form} with its {condition.confidence} bootstrap interval.",
+        _with_interval(condition, rows),
         [file],
     )
+
+
+def _with_interval(condition: Condition, rows: pd.DataFrame) -> str:
+    opening = f"{condition.icc_form} with its {condition.confidence}"
+    if not robust.has_robust(rows):
+        return f"{opening} bootstrap interval. {robust.OLDER_RESULTS}"
+    return f"{opening} robust interval; the file also has the study's bootstrap interval."
 
 
 def _across(iccs: pd.DataFrame | pd.Series) -> Axis:

@@ -9,6 +9,7 @@ from megrel_bids.reports.figures.axes import Layout
 from megrel_bids.reports.figures.colours import SERIES
 from megrel_bids.reports.figures.curves import Axis, Curve, Panel, curves_image
 from megrel_bids.reports.folder import Result
+from megrel_bids.reports.group import robust
 from megrel_bids.reports.group.condition import Condition
 from megrel_bids.reports.group.metric_panes import BAND_PANELS, band_axis, metric_tabs, related
 
@@ -103,5 +104,6 @@ def _table(condition: Condition, rows: pd.DataFrame, result: Result) -> Table | 
         keys = ["band", "measure", "state"]
         r = found[0].groupby(keys, dropna=False)["r"].mean().reset_index()
         table, files = table.merge(r, how="left", on=keys), [*files, found[1].file]
-    table = table.assign(interval=tables.spans(table, "ci_low", "ci_high"))
-    return tables.frame_table(table, _COLUMNS, "", files)
+    table = table.assign(interval=tables.spans(table, *robust.ends(table)))
+    caption = "" if robust.has_robust(table) else robust.OLDER_RESULTS
+    return tables.frame_table(table, _COLUMNS, caption, files)

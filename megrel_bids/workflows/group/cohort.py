@@ -14,10 +14,11 @@ from megrel_bids.derivatives.catalogue import MAP_SUFFIXES, Kind, StoredRecordin
 from megrel_bids.derivatives.parsing import has_values
 from megrel_bids.derivatives.reading import FeatureReader, Features
 from megrel_bids.notes import Notes
+from megrel_bids.workflows.group.logarithms import with_logarithms
 
 # Parsing text is the slowest step, so no file is read twice. Past this much, arrays wait on disk.
 _MEMORY_BYTES = 400 * 2**20
-_MEASURES_WITHOUT_REFERENCE = ("relative", "alpha_frequency")
+_MEASURES_WITHOUT_REFERENCE = ("relative", "alpha_frequency", "dipole_power", "log_dipole_power")
 
 
 @dataclass(frozen=True)
@@ -150,6 +151,8 @@ class Cohort:
             return self._read[kind]
         features = self.reader.read(kind, [each.files.get(kind) for each in self.recordings])
         self._keep_comparable(kind, features)
+        if kind.suffix == "power":
+            features = with_logarithms(kind, features, self._notes)
         features.values.flags.writeable = False
         self._read[kind] = features
         self._bytes += features.values.nbytes

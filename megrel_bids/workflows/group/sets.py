@@ -9,8 +9,9 @@ from megrel_bids.arrays import FloatArray, IntArray
 from megrel_bids.derivatives.names import SET_KEYS
 from megrel_bids.derivatives.tsv import MISSING
 from megrel_bids.workflows.group.cohort import Stack, mean
+from megrel_bids.workflows.group.logarithms import LOGARITHMS
 
-GEOMETRIC = "The mean of absolute power is geometric."
+GEOMETRIC = "The mean of absolute or dipole power is geometric."
 
 
 @dataclass(frozen=True)
@@ -59,10 +60,11 @@ class FeatureSets:
         A feature that some recordings lack counts by its distance from its own mean, or the lack
         of a strong node would pass for a change in the participant.
 
-        The mean of absolute power is geometric. Sensors differ in their units, and a plain mean
-        would be the gradiometers' alone. Power with negative values is in logarithms already.
+        The mean of absolute or dipole power is geometric. Sensors differ in their units and regions
+        in their depth, so a plain mean would be that of a few. Power with negative values is in
+        logarithms already.
         """
-        is_power = (self.keys["feature"] == "power") & (self.keys["measure"] == "absolute")
+        is_power = (self.keys["feature"] == "power") & self.keys["measure"].isin(LOGARITHMS)
         geometric = is_power.to_numpy() & (self.counts(np.sum(values < 0, axis=(0, 1))) == 0)
         if geometric.any():
             logarithms = np.log(np.where(values > 0, values, np.nan))

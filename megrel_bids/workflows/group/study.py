@@ -100,12 +100,12 @@ class Study:
     def interval(
         self, stack: Stack, sets: FeatureSets, resampled: Resampled
     ) -> tuple[FloatArray, FloatArray]:
-        """Of each set's mean ICC. A set of one feature gets that feature's own, from F."""
+        """Of each set's mean ICC. A set of one feature gets that feature's robust one."""
         low, high = resampled.interval(self.options.confidence)
         alone = np.bincount(sets.index)[sets.index] == 1
         if alone.any():
             own = self.icc(replace(stack, values=stack.values[..., alone]))
-            low[sets.index[alone]], high[sets.index[alone]] = own.ci_low, own.ci_high
+            low[sets.index[alone]], high[sets.index[alone]] = own.robust_low, own.robust_high
         return low, high
 
     def sidecar(self, description: str, kinds: Sequence[Kind] = ()) -> dict[str, Any]:

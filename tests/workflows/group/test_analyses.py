@@ -28,7 +28,7 @@ from tests.workflows.group.by_hand import (
 )
 from tests.workflows.group.fake_results import ICC, SECONDS, STABLE_LINK, write_results
 
-STATS = "icc ci_low ci_high p q grade n k mean sem mdc"
+STATS = "icc ci_low ci_high p q grade n k mean sem mdc robust_low robust_high"
 SMALL = {"regions": 5, "sensors": 0, "metrics": ["plv"], "bands": ["alpha"]}
 
 
@@ -91,8 +91,10 @@ def test_the_record_lists_every_file_and_each_has_a_sidecar(planted):
 def test_tables_hold_the_icc_of_what_was_written(planted, source, result):
     folder, truth, _ = planted
     expected = icc(truth[source.replace("power_data", "data-floor_power") + ".tsv"])
-    assert_allclose(table(folder, result)["icc"], expected.icc, atol=1e-5)
-    assert_allclose(table(folder, result)["mean"], expected.mean, rtol=1e-6)
+    found = table(folder, result)
+    found = found.query("measure != 'log_absolute'") if "power" in source else found
+    assert_allclose(found["icc"], expected.icc, atol=1e-5)
+    assert_allclose(found["mean"], expected.mean, rtol=1e-6)
 
 
 def test_summaries_follow_the_link_table(planted):
@@ -128,8 +130,8 @@ def test_verdicts_and_the_link_above_its_floor(planted):
 
 def test_a_set_of_one_feature_has_that_features_interval(planted):
     rows = table(planted[0], "headline").query("feature == 'graph' and place == 'atlas-DK'")
-    columns = ["icc", "ci_low", "ci_high"]
-    assert_allclose(rows[columns], table(planted[0], "atlas-DK_desc-graph_icc")[columns])
+    own = table(planted[0], "atlas-DK_desc-graph_icc")[["icc", "robust_low", "robust_high"]]
+    assert_allclose(rows[["icc", "ci_low", "ci_high"]], own)
 
 
 def test_the_leakage_model_is_statsmodels_on_the_participants_values(planted):
@@ -219,7 +221,12 @@ def test_noise_references_are_never_mixed(tmp_path):
             edit_json(path, NoiseReference="white")
     record = run(tmp_path, analyses=["icc", "headline"])
     counts = table(tmp_path, "atlas-DK_desc-power_icc").groupby("measure")["n"].max()
-    assert counts.to_dict() == {"absolute": 6, "alpha_frequency": 8, "relative": 8}
+    assert counts.to_dict() == {
+        "absolute": 6,
+        "log_absolute": 6,
+        "alpha_frequency": 8,
+        "relative": 8,
+    }
     assert set(table(tmp_path, "atlas-DK_desc-power_data-floor_icc")["n"]) == {6}
     row = links_of_atlas(tmp_path, "headline").loc["plv"]
     real, floor = (
@@ -238,7 +245,12 @@ def test_shares_of_different_bands_are_never_mixed(tmp_path):
         edit_json(path, BandsHz={"alpha": [8, 13], **gamma})
     warnings = run(tmp_path)["Conditions"][0]["Warnings"]
     counts = table(tmp_path, "atlas-DK_desc-power_icc").groupby("measure")["n"].max()
-    assert counts.to_dict() == {"absolute": 5, "alpha_frequency": 5, "relative": 4}
+    assert counts.to_dict() == {
+        "absolute": 5,
+        "log_absolute": 5,
+        "alpha_frequency": 5,
+        "relative": 4,
+    }
     assert "sub-01_ses-2" in warnings[-1]
 
 

@@ -128,7 +128,7 @@ def test_empty_rooms_that_are_reliable_or_shared_are_warned_of(tmp_path, shared)
     variants = {("space-sensor", ""): 9 + draw([0.8] * 30), ("space-sensor", "floor"): rooms}
     write_power(tmp_path, variants, lambda who, visit: {"EmptyRoom": f"{who} {shared or visit}"})
     warnings = " ".join(run(tmp_path, analyses=["emptyrooms"])["Conditions"][0]["Warnings"])
-    (row,) = table(tmp_path, "emptyrooms").itertuples()
+    row, _ = table(tmp_path, "emptyrooms").itertuples()
     assert row.icc == pytest.approx(one_way_icc(rooms).mean(), abs=1e-6)
     assert row.significant == 30 * shared
     assert ("reliable themselves" in warnings) == ("one empty room" in warnings) == shared
@@ -139,8 +139,10 @@ def test_the_other_sensors_get_iccs_of_their_own(tmp_path):
     write_power(tmp_path, {("atlas-X", ""): main, ("atlas-X", "grad"): other})
     run(tmp_path, analyses=["icc", "sensortypes"])
     own = table(tmp_path, "atlas-X_desc-power_data-grad_icc")
-    assert_allclose(own["icc"], one_way_icc(other), atol=1e-5)
-    (row,) = table(tmp_path, "sensortypes").itertuples()
+    assert_allclose(
+        own["icc"], np.append(one_way_icc(other), one_way_icc(np.log(other))), atol=1e-5
+    )
+    row, _ = table(tmp_path, "sensortypes").itertuples()
     expected = [one_way_icc(each).mean() for each in (main, other)]
     assert_allclose([row.icc_main, row.icc_other], expected, atol=1e-5)
-    assert len(table(tmp_path, "summary")) == 1
+    assert table(tmp_path, "summary")["measure"].tolist() == ["absolute", "log_absolute"]

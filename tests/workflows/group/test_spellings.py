@@ -67,7 +67,8 @@ def study(folder, spell=str, odd=()):
 def clean(tmp_path_factory):
     folder = tmp_path_factory.mktemp("clean")
     assert "differ only" not in warnings_of(study(folder))
-    assert_allclose(table(folder, "atlas-X_desc-power_icc")["icc"], icc(POWER).icc)
+    expected = icc(np.dstack([POWER, np.log(POWER)])).icc
+    assert_allclose(table(folder, "atlas-X_desc-power_icc")["icc"], expected)
     return group_tables(folder)
 
 
@@ -133,7 +134,7 @@ def test_nodes_that_one_file_tells_apart_stay_two(tmp_path):
         write_power(tmp_path, stem, POWER[cell][kept], nodes=[nodes[index] for index in kept])
     values[0, 0, 0] = values[0, 1, 1] = np.nan
     run(tmp_path)
-    found = table(tmp_path, "atlas-X_desc-power_icc").set_index("node")
+    found = table(tmp_path, "atlas-X_desc-power_icc").set_index(["measure", "node"]).loc["absolute"]
     assert_allclose(found.loc[nodes, "icc"], icc(values).icc)
 
 

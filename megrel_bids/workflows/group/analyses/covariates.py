@@ -36,8 +36,9 @@ def run(study: Study) -> None:
     table.insert(table.columns.get_loc("p") + 1, "q", fdr(table["p"]))
     study.write("covariates", [table], f"Each set's mean against the covariates. {GEOMETRIC}")
     study.notes.method(
-        "The mean of each set of features (geometric for absolute power) was modelled on "
-        f"{', '.join(terms.columns)}, with a random intercept for each participant, by REML."
+        "The mean of each set of features (geometric for absolute and dipole power) was "
+        f"modelled on {', '.join(terms.columns)}, with a random intercept for each participant, "
+        "by REML."
     )
 
 

@@ -33,7 +33,8 @@ def run(study: Study) -> None:
     options = study.options
     study.notes.method(
         f"The reliability of each feature was its ICC({options.icc_form}) [@shrout1979], with a "
-        f"{100 * options.confidence:g}% interval from the F distribution and the false discovery "
+        f"{100 * options.confidence:g}% interval from the F distribution, widened to hold that "
+        "from a jackknife of log F over the participants, and the false discovery "
         "rate controlled within each table [@benjamini1995]; it was graded fair from {:g}, good "
         "from {:g} and excellent from {:g} [@cicchetti1994].".format(*options.grades)
     )

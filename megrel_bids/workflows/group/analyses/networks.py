@@ -7,6 +7,7 @@ from megrel_bids.workflows.group.cohort import Stack
 from megrel_bids.workflows.group.study import Study, floor_of
 
 _KEYS = ["network", "metric", "band"]
+_ROBUST = ["robust_low", "robust_high"]
 
 
 def run(study: Study) -> None:
@@ -19,7 +20,8 @@ def run(study: Study) -> None:
         table["floor_icc"] = float("nan")
         for noise in study.repeated([floor] if floor in study.cohort else []):
             table["floor_icc"] = _by_network(study, noise)["icc"]
-        table = table.reset_index()
+        last = {name: table.pop(name) for name in _ROBUST}
+        table = table.assign(**last).reset_index()
         table.insert(0, "place", stack.kind.where)
         parts.append(table)
     description = "The ICC of each network's mean connectivity, and the mean ICC of its links."
@@ -30,5 +32,5 @@ def _by_network(study: Study, stack: Stack) -> pd.DataFrame:
     rows = stack.keys.join(icc_columns(study.icc(stack), study.options.grades))
     links = rows[rows["measure"] == "network_link"].groupby(_KEYS)["icc"]
     whole = rows[rows["measure"] == "network_mean"].set_index(_KEYS)
-    table = whole[["icc", "ci_low", "ci_high", "p", "grade", "n", "mean"]]
+    table = whole[["icc", "ci_low", "ci_high", "p", "grade", "n", "mean", *_ROBUST]]
     return table.assign(links=links.count(), icc_links=links.mean())

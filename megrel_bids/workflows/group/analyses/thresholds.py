@@ -56,7 +56,8 @@ def _intervals(study: Study, stack: Stack, keys: pd.DataFrame) -> pd.DataFrame:
     iccs = result.icc[keys.index]
     low, high = np.where(np.isnan(iccs), np.nan, limits)
     grades = grade(iccs, options.grades)
-    return keys.assign(icc=iccs, ci_low=low, ci_high=high, grade=grades, n=result.n[keys.index])
+    last = {name: getattr(result, name)[keys.index] for name in ("n", "robust_low", "robust_high")}
+    return keys.assign(icc=iccs, ci_low=low, ci_high=high, grade=grades, **last)
 
 
 def _pairs(keys: pd.DataFrame) -> pd.DataFrame:

@@ -15,6 +15,7 @@ from megrel_bids.reliability.variation import (
     within_variation,
 )
 from megrel_bids.workflows.group.cohort import Stack, mean
+from megrel_bids.workflows.group.logarithms import LOGARITHMS
 from megrel_bids.workflows.group.sets import FeatureSets
 from megrel_bids.workflows.group.study import Study
 
@@ -101,6 +102,8 @@ def _by_participant(study: Study, stack: Stack, epochs: FloatArray) -> pd.DataFr
     variation = sets.means(within_variation(stack.values)[1])
     measured = ~np.isnan(sets.means(stack.values))
     counts = mean(np.where(measured, epochs[..., np.newaxis], np.nan), 1)
+    # A logarithm has no natural zero, so its variation has no coefficient.
+    variation[:, sets.keys["measure"].isin(LOGARITHMS.values())] = np.nan
     row, participant = np.nonzero(~np.isnan(variation.T))
     return sets.keys.iloc[row][_KEYS].assign(
         participant=np.array(study.cohort.participants)[participant],
