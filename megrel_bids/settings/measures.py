@@ -58,6 +58,9 @@ class PowerSection(Section):
     alpha_band: Band = (8.0, 13.0)
     """The range whose centre of gravity is `alpha_frequency`."""
 
+    dipole_power: bool = True
+    """Give each region's power in (A·m)²/Hz too, which needs no empty room."""
+
     maps: bool = False
     """Also write source power as dense maps on the template."""
 

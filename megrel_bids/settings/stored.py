@@ -7,8 +7,9 @@ import tomli_w
 
 from megrel_bids.errors import ExitCode, MegrelError
 from megrel_bids.notes import Notes
-from megrel_bids.settings.loading import FORMAT_KEY, override, read_settings_file
+from megrel_bids.settings.loading import FORMAT_KEY, load_preset, override, read_settings_file
 from megrel_bids.settings.model import ADDITIVE_KEYS, Settings
+from megrel_bids.settings.preset_files import preset_files
 from megrel_bids.version import FORMAT_VERSION
 
 STORED_FILE = Path("code", "megrel.toml")
@@ -25,7 +26,11 @@ def read_stored(output_dir: Path) -> Settings | None:
     path = output_dir / STORED_FILE
     if not path.is_file():
         return None
-    return override(Settings(), read_settings_file(path, Notes()), str(path))
+    values = read_settings_file(path, Notes())
+    # A file from before this setting must not switch it on in a study's preset.
+    if (preset := str(values.get("preset"))) in preset_files():
+        values.setdefault("power.dipole_power", load_preset(preset).power.dipole_power)
+    return override(Settings(), values, str(path))
 
 
 def require_same_results(asked: Settings, stored: Settings, output_dir: Path, remedy: str) -> None:

@@ -62,3 +62,14 @@ def test_nothing_to_draw(tmp_path):
     with pytest.raises(MegrelError, match="sub-07 holds no results") as caught:
         write_participant_report(tmp_path, "07")
     assert caught.value.exit_code == 66
+
+
+def test_dipole_power_is_a_geometric_mean_in_nanoampere_metres(tmp_path):
+    folders.small_cohort(tmp_path, 1)
+    rows = ["node\tband\tmeasure\tvalue"]
+    for node, alpha in (("insula-lh", "2e-17"), ("insula-rh", "8e-15"), ("cuneus-lh", "n/a")):
+        rows += [f"{node}\talpha\tdipole_power\t{alpha}", f"{node}\ttheta\tdipole_power\tn/a"]
+    table = tmp_path / "sub-01/ses-1/meg/sub-01_ses-1_task-rest_atlas-DK_power.tsv"
+    table.write_text("\n".join(rows) + "\n", encoding="utf-8")
+    page = Parsed(write_participant_report(tmp_path, "01"))
+    assert "Recording theta alpha ses-1 n/a 400" in page.text

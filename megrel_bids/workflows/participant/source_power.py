@@ -25,6 +25,7 @@ _UNITS = {
     "absolute": "ratio to the same filter's power on the NoiseReference",
     "relative": "share of all bands",
     "alpha_frequency": "Hz",
+    "dipole_power": "(A·m)²/Hz",
 }
 # The density of the white noise that stands in for an empty room: 1 fT/√Hz or 1 fT/cm/√Hz.
 _WHITE_DENSITY = {"mag": 1e-30, "grad": 1e-26}
@@ -54,12 +55,16 @@ def measure_source_power(analysis: Analysis) -> None:
     total = _integral(spectra, analysis.broadband)
     psd = region_spectra(filters, spectra.matrices, total, regions)
     means = {key: region_means(value, regions) for key, value in values.items()}
+    if analysis.settings.power.dipole_power:
+        dipoles = _dipole_power(analysis, filters, spectra)
+        means |= {key: region_means(value, regions) for key, value in dipoles.items()}
     alpha_band = analysis.settings.power.alpha_band
     means[ALPHA_FREQUENCY] = alpha_frequency(psd, spectra.frequencies, *alpha_band)
+    units = {measure: _UNITS[measure] for _, measure in means}
     analysis.writer.table(
         analysis.name("power", where),
         power_table(regions.names, means),
-        {"Description": "Band power, averaged over a region's sources", "Units": _UNITS, **sidecar},
+        {"Description": "Band power, averaged over a region's sources", "Units": units, **sidecar},
     )
     if not analysis.data:
         analysis.writer.table(
@@ -100,6 +105,19 @@ def _absolute(analysis: Analysis, spectra: CrossSpectra) -> PowerValues:
         filters = _filters(analysis, edges)
         values[band, "absolute"] = dics_power(filters, signal) / dics_power(filters, noise)
     return values
+
+
+def _dipole_power(analysis: Analysis, filters: ComplexArray, spectra: CrossSpectra) -> PowerValues:
+    """A filter fitted to one band would have few samples, and read less from a short recording."""
+    low, high = analysis.broadband
+    analysis.notes.method(
+        "Dipole power was each band's mean density through one unit-gain DICS filter "
+        f"[@gross2001] for {low:g}–{high:g} Hz."
+    )
+    return {
+        (band, "dipole_power"): dics_power(filters, spectra.band(*edges))
+        for band, edges in analysis.bands.items()
+    }
 
 
 def _relative(analysis: Analysis, filters: ComplexArray, spectra: CrossSpectra) -> PowerValues:
