@@ -1,9 +1,10 @@
 """Intraclass correlations, with their intervals and tests."""
 
 from dataclasses import dataclass, fields
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from scipy.special import fdtrc, fdtri, stdtrit
 
 from megrel_bids.arrays import FloatArray, IntArray
@@ -90,8 +91,8 @@ def icc(values: ArrayLike, form: str = "1,1", confidence: float = 0.95) -> IccRe
         p = fdtrc(squares.n - 1, squares.error_df, ratio)
         sem = np.sqrt(squares.error if form == "3,1" else squares.within) * squares.scale
     tests = np.where(np.isnan(estimate), np.nan, [low, high, ratio, p, *robust])
-    counts = squares.n.astype(np.int64)
-    parts = (estimate, *tests[:4], counts, squares.k, squares.mean, sem, *tests[4:])
+    sizes = (squares.n.astype(np.int64), squares.k, squares.mean, sem)
+    parts: list[NDArray[Any]] = [estimate, *tests[:4], *sizes, *tests[4:]]
     return IccResult(*(part.reshape(shape)[()] for part in parts))
 
 
