@@ -6,7 +6,15 @@ import os
 import sys
 from pathlib import Path
 
-_STUDIES = ("intervals", "robust_intervals", "false_positives", "recovery", "fidelity")
+_STUDIES = (
+    "intervals",
+    "robust_intervals",
+    "false_positives",
+    "robust_leakage",
+    "planning",
+    "recovery",
+    "fidelity",
+)
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 
