@@ -1,14 +1,48 @@
 """How much of each metric's reliability follows that of the beamformer weights."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtr, ndtri, stdtr, stdtrit
 from scipy.stats import rankdata
 
-from megrel_bids.arrays import FloatArray, IntArray
+from megrel_bids.arrays import BoolArray, FloatArray, IntArray
 from megrel_bids.reliability.mixed import fit_random_intercept
+from megrel_bids.reliability.variance import feature_blocks, jackknife_error, leave_one_out
+
+_FEWEST_UNITS = 3
+
+
+@dataclass(frozen=True)
+class LinkIccs:
+    """The ICCs of one metric's links.
+
+    Attributes
+    ----------
+    icc, mean : array, shape (links,)
+    without_each : array, shape (participants, links)
+        The ICCs with one participant left out.
+    contributes : array, shape (participants,)
+        Who enters any of them.
+    """
+
+    icc: FloatArray
+    mean: FloatArray
+    without_each: FloatArray
+    contributes: BoolArray
+
+    @classmethod
+    def of(cls, values: FloatArray, form: str) -> "LinkIccs":
+        """From (participants, repeats, links)."""
+        iccs, means = np.empty((len(values) + 1, values.shape[2])), np.empty(values.shape[2])
+        contributes = np.zeros(len(values), dtype=bool)
+        for block in feature_blocks(values):
+            squares = leave_one_out(values[..., block], form)
+            iccs[:, block], means[block] = squares.icc(), squares.mean[0]
+            contributes |= (squares.n[1:] < squares.n[0]).any(axis=1)
+        return cls(iccs[0], means, iccs[1:], contributes)
 
 
 def leakage_model(
@@ -45,6 +79,70 @@ def leakage_model(
         columns[f"{term}_high"] = estimate + z * error
         columns[f"{term}_p"] = 2 * ndtr(-np.abs(estimate / error))
     return pd.DataFrame(columns)
+
+
+def robust_columns(
+    model: pd.DataFrame,
+    metrics: Sequence[LinkIccs],
+    weights: LinkIccs,
+    ends: IntArray,
+    confidence: float,
+) -> pd.DataFrame:
+    """Tests and intervals of the model's terms that allow for links sharing people and regions.
+
+    Parameters
+    ----------
+    model : DataFrame
+        From `leakage_model`, with a row for each of `metrics`.
+    ends : array, shape (2, links)
+        The two regions of each link, counted from 0.
+    """
+    errors, dfs = zip(*(_line_errors(own, weights, ends) for own in metrics), strict=True)
+    df, columns = np.array(dfs), {}
+    for term, error in zip("ab", np.transpose(errors), strict=True):
+        estimate, half = model[term].to_numpy(), stdtrit(df, (1 + confidence) / 2) * error
+        with np.errstate(divide="ignore", invalid="ignore"):
+            columns[f"{term}_robust_p"] = 2 * stdtr(df, -np.abs(estimate / error))
+        columns[f"{term}_robust_low"] = estimate - half
+        columns[f"{term}_robust_high"] = estimate + half
+    order = sorted(columns, key=lambda name: not name.endswith("_p"))
+    return pd.DataFrame(columns, index=model.index)[order]
+
+
+def _line_errors(own: LinkIccs, weights: LinkIccs, ends: IntArray) -> tuple[FloatArray, float]:
+    """The larger jackknife error of a and of b, over participants or regions, and its df.
+
+    Each replicate is a least-squares line. Where all metrics have the same links, that is the
+    mixed model's fit, whatever its variances.
+    """
+    used = ~np.isnan(own.icc + weights.icc)
+    people = np.flatnonzero(own.contributes | weights.contributes)
+    regions, index = np.unique(ends[:, used].ravel(), return_inverse=True)
+    without_person = [
+        _products(weights.without_each[who, used], own.without_each[who, used]).sum(axis=1)
+        for who in people
+    ]
+    products = _products(weights.icc[used], own.icc[used])
+    without_region = [row.sum() - np.bincount(index, np.tile(row, 2)) for row in products]
+    lines = _lines(np.transpose(without_person)), _lines(np.array(without_region))
+    errors = [jackknife_error(each, np.ones((len(each), 1), dtype=bool)) for each in lines]
+    units = min(own.contributes.sum(), weights.contributes.sum(), len(regions))
+    return np.maximum(*errors), units - 1 if units >= _FEWEST_UNITS else np.nan
+
+
+def _products(x: FloatArray, y: FloatArray) -> FloatArray:
+    """The five terms whose sums fix a line. A link with no ICC adds nothing."""
+    known = ~np.isnan(x + y)
+    x, y = np.where(known, x, 0.0), np.where(known, y, 0.0)
+    return np.array([known, x, y, x * x, x * y])
+
+
+def _lines(sums: FloatArray) -> FloatArray:
+    """From (5, lines) sums of `_products` to (lines, 2): intercept and slope."""
+    n, x, y, xx, xy = sums
+    with np.errstate(divide="ignore", invalid="ignore"):
+        slope = np.where(n > 1.5, (n * xy - x * y) / (n * xx - x * x), np.nan)
+        return np.column_stack([(y - slope * x) / n, slope])
 
 
 def strength_correlations(

@@ -1,9 +1,41 @@
 """How many repeats and participants a new study needs. Each answer is NaN if none will do."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.special import nctdtr, ndtri, stdtrit
 
 from megrel_bids.arrays import FloatArray
+
+_POINTS_IN_RANGE = 17
+
+
+def with_range(answer: Callable[[FloatArray], FloatArray], iccs: FloatArray) -> FloatArray:
+    """An answer with its least and greatest value, from an ICC with its interval: both (3, sets).
+
+    The greatest is NaN if the interval holds an ICC at which nothing will do.
+    """
+    estimate, low, high = iccs
+    # The participants for a width rise and then fall with the ICC, so the ends are not enough.
+    answers = answer(np.vstack([estimate, np.linspace(low, high, _POINTS_IN_RANGE)]))
+    least = np.where(np.isnan(low + high), np.nan, np.fmin.reduce(answers))
+    return np.array([answers[0], least, answers.max(axis=0)])
+
+
+def with_more_runs(
+    iccs: FloatArray, of_one_run: FloatArray, runs: float, planned: int
+) -> FloatArray:
+    """From the ICC of a mean of `runs` runs to that of more, with its interval: both (3, sets).
+
+    The error over the true variance, ``1/ICC - 1``, is a straight line in ``1/runs``. The interval
+    reaches from no gain at all to that which is had if the runs hold all of the error.
+    """
+    with np.errstate(divide="ignore", invalid="ignore"):
+        errors, of_one = 1 / iccs - 1, np.where(of_one_run > 0, 1 / of_one_run - 1, np.inf)
+        least = errors * runs / planned
+        line = errors[0] - (of_one - errors[0]) * (1 / runs - 1 / planned) / (1 - 1 / runs)
+        planned_errors = np.array([np.clip(line, least[0], errors[0]), errors[1], least[2]])
+        return np.where(iccs > 0, 1 / (1 + planned_errors), iccs)
 
 
 def repeats_for_icc(iccs: FloatArray, target: float) -> FloatArray:

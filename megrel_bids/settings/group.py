@@ -89,6 +89,8 @@ class Reliability(Section):
     """Planning: the differences between two groups to detect, as Cohen's d of true values."""
     statistical_power: float = Field(default=0.8, ge=0.5, lt=1)
     """Planning: the chance to detect such a difference."""
+    planned_runs: int = Field(default=1, ge=1, le=100)
+    """Planning: the recordings, each as long as this cohort's, that a new visit will average."""
     covariates: tuple[Annotated[str, Field(min_length=1)], ...] = ()
     """Columns of participants.tsv or of the sessions.tsv files to add to the covariate model."""
 

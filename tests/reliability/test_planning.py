@@ -1,5 +1,7 @@
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 from scipy import stats
 
@@ -8,6 +10,8 @@ from megrel_bids.reliability.planning import (
     participants_for_effect,
     participants_for_width,
     repeats_for_icc,
+    with_more_runs,
+    with_range,
 )
 from tests.reliability.test_intraclass import cohort
 
@@ -49,3 +53,24 @@ def test_so_many_participants_detect_the_effect():
     first, second = (cohort(0.5, (n, 1, 4000), seed)[:, 0] for seed in (0, 1))
     p = stats.ttest_ind(first + 0.8 * np.sqrt(0.5), second).pvalue
     assert np.mean(p < 0.05) == pytest.approx(0.8, abs=0.025)
+
+
+def test_a_range_has_no_top_if_the_icc_may_be_zero():
+    iccs = np.array([[0.5, 0.5, -0.1], [0.25, -0.2, -0.5], [0.75, 0.75, 0.25]])
+    found = with_range(lambda each: repeats_for_icc(each, 0.75), iccs)
+    assert_array_equal(found, [[3, 3, np.nan], [1, 1, 9], [9, np.nan, np.nan]])
+
+
+def test_the_range_for_a_width_holds_its_peak():
+    # With four repeats, Bonett's number is greatest at an ICC of 1/3.
+    iccs = np.array([[0.5], [0.0], [2 / 3]])
+    found = with_range(lambda each: participants_for_width(each, 4, 0.2, 0.95), iccs)
+    assert found[2, 0] == np.ceil(8 * 1.96**2 * (4 / 3) ** 2 / 12 / 0.2**2 + 1)
+
+
+@given(visit=st.floats(0, 5), run=st.floats(0.01, 5), had=st.integers(2, 5), more=st.integers(1, 9))
+def test_more_runs_follow_the_variances(visit, run, had, more):
+    of_one, here, planned = (1 / (1 + visit + run / runs) for runs in (1, had, had + more))
+    estimate, low, high = with_more_runs(np.full((3, 1), here), np.array([of_one]), had, had + more)
+    assert estimate[0] == pytest.approx(planned)
+    assert low[0] - 1e-12 <= planned <= high[0] + 1e-12

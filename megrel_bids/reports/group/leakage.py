@@ -8,36 +8,37 @@ from megrel_bids.reports.figures.curves import Axis
 from megrel_bids.reports.figures.intervals import intervals_image
 from megrel_bids.reports.folder import Result
 from megrel_bids.reports.group.condition import NAME_AND_BAND, Condition
+from megrel_bids.reports.group.robust import OLDER_RESULTS
 
-_TERMS = {"a": "a: apart from leakage", "b": "b: slope on leakage"}
-# The figures are those of ``python -m validation false_positives``.
-_TOO_LIBERAL = (
-    "These tests are too liberal, and the intervals too narrow: they take links that share a "
-    "region to be independent. In simulations with no effect, p was under 0.05 in 8–13% of "
-    "cohorts if regions gave a tenth of the ICCs' variance, and in about 30% if they gave three "
-    "tenths."
-)
+_TERMS = {"a": "a: intercept", "b": "b: slope on leakage"}
 _COLUMNS = NAME_AND_BAND | {
     "a": ("a", tables.estimate),
     "a_interval": ("Interval of a", tables.text),
-    "a_p": ("p of a", tables.p_value),
+    "a_robust_p": ("p of a", tables.p_value),
     "b": ("b", tables.estimate),
     "b_interval": ("Interval of b", tables.text),
-    "b_p": ("p of b", tables.p_value),
+    "b_robust_p": ("p of b", tables.p_value),
     "rho": ("ρ with strength", tables.estimate),
-    "rho_p": ("p of ρ", tables.p_value),
-    "rho_partial": ("ρ, leakage removed", tables.estimate),
-    "rho_partial_p": ("p of that", tables.p_value),
+    "rho_partial": ("ρ, given the BWC's ICC", tables.estimate),
 }
+_ENDS = [f"{term}_robust_{end}" for term in _TERMS for end in ("low", "high")]
+_CAPTION = (
+    "Each p is robust, and Bonferroni-corrected. ρ is Spearman's, of the links' ICC and mean. The "
+    "file also has the study's own tests, of ρ too; they take links to be independent, and find "
+    "too much."
+)
 
 
 def section(condition: Condition) -> Section:
     def pane(rows: pd.DataFrame, result: Result) -> list[Block]:
-        intervals = {f"{t}_interval": tables.spans(rows, f"{t}_low", f"{t}_high") for t in _TERMS}
-        caption = "Each p is Bonferroni-corrected. ρ is Spearman's, of the links' ICC and mean."
+        is_older = _ENDS[0] not in rows
+        rows = rows.reindex(columns=rows.columns.union(_ENDS))
+        for term in _TERMS:
+            ends = f"{term}_robust_low", f"{term}_robust_high"
+            rows[f"{term}_interval"] = tables.spans(rows, *ends)
         return with_table(
-            _coefficients(condition, rows, result.file),
-            tables.frame_table(rows.assign(**intervals), _COLUMNS, caption, [result.file]),
+            _coefficients(condition, rows, result.file, is_older),
+            tables.frame_table(rows, _COLUMNS, "" if is_older else _CAPTION, [result.file]),
         )
 
     return Section(
@@ -45,12 +46,13 @@ def section(condition: Condition) -> Section:
         condition.place_tabs("leakage", pane),
         "Over the links, a metric's ICC is modelled as a + b × the ICC of the correlation "
         "between the two regions' beamformer weights (BWC). A large b says that a link is "
-        f"reliable where its leakage is; a is what would remain without that. {_TOO_LIBERAL}",
+        "reliable where its leakage is. a is only where that line meets zero: leakage alone can "
+        "raise it, so it is no evidence of coupling.",
         "Leakage",
     )
 
 
-def _coefficients(condition: Condition, rows: pd.DataFrame, file: str) -> Figure:
+def _coefficients(condition: Condition, rows: pd.DataFrame, file: str, is_older: bool) -> Figure:
     estimates = pd.concat(
         pd.DataFrame(
             {
@@ -58,8 +60,8 @@ def _coefficients(condition: Condition, rows: pd.DataFrame, file: str) -> Figure
                 "row": rows["name"],
                 "series": label,
                 "value": rows[term],
-                "low": rows[f"{term}_low"],
-                "high": rows[f"{term}_high"],
+                "low": rows[f"{term}_robust_low"],
+                "high": rows[f"{term}_robust_high"],
             }
         )
         for term, label in _TERMS.items()
@@ -70,6 +72,9 @@ def _coefficients(condition: Condition, rows: pd.DataFrame, file: str) -> Figure
         intervals_image(estimates, Axis("Coefficient"), condition.bands(rows)),
         f"Coefficients of the leakage model. The slope is steepest for {steepest['name']} in "
         f"{steepest['band']}, {steepest['b']:.2f}",
-        f"Estimates with {100 * coverage:g}% intervals.",
+        OLDER_RESULTS
+        if is_older
+        else f"Estimates with robust {100 * coverage:g}% intervals, which allow for links sharing "
+        "their people and regions.",
         [file],
     )

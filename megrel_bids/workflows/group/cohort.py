@@ -1,7 +1,7 @@
 """One condition's recordings, with any kind of feature as (participants, repeats, features)."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
 from pathlib import Path
@@ -19,6 +19,9 @@ from megrel_bids.workflows.group.logarithms import with_logarithms
 # Parsing text is the slowest step, so no file is read twice. Past this much, arrays wait on disk.
 _MEMORY_BYTES = 400 * 2**20
 _MEASURES_WITHOUT_REFERENCE = ("relative", "alpha_frequency", "dipole_power", "log_dipole_power")
+
+_Members = dict[tuple[int, int], list[int]]
+"""The recordings in each repeat of each participant."""
 
 
 @dataclass(frozen=True)
@@ -131,10 +134,28 @@ class Cohort:
 
     def by_repeat(self, values: FloatArray) -> FloatArray:
         """From (recordings, ...) to (participants, repeats, ...), averaging within a repeat."""
-        stacked = np.full((len(self.participants), len(self.repeats), *values.shape[1:]), np.nan)
-        members: dict[tuple[int, int], list[int]] = {}
+        return self._averaged(values, self._members())
+
+    def runs(self, kind: Kind) -> IntArray:
+        """How many recordings are averaged in each repeat that has `kind`."""
+        return np.array([len(indices) for indices in self._members(kind).values()])
+
+    def with_runs(self, kind: Kind, count: int) -> Iterator[Stack]:
+        """Stacks that average at most `count` runs in a repeat, starting at each run in turn."""
+        features, members = self._features(kind), self._members(kind)
+        for start in range(max(map(len, members.values()))):
+            chosen = {cell: list(np.roll(own, -start)[:count]) for cell, own in members.items()}
+            yield Stack(kind, features.ids, features.keys, self._averaged(features.values, chosen))
+
+    def _members(self, kind: Kind | None = None) -> _Members:
+        members: _Members = {}
         for index, cell in enumerate(self.cells):
-            members.setdefault(cell, []).append(index)
+            if kind is None or kind in self.recordings[index].files:
+                members.setdefault(cell, []).append(index)
+        return members
+
+    def _averaged(self, values: FloatArray, members: _Members) -> FloatArray:
+        stacked = np.full((len(self.participants), len(self.repeats), *values.shape[1:]), np.nan)
         for cell, indices in members.items():
             stacked[cell] = values[indices[0]] if len(indices) == 1 else mean(values[indices], 0)
         return stacked

@@ -1,5 +1,6 @@
 """What an analysis is given: a cohort, the settings, and a place for its results."""
 
+import hashlib
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -47,6 +48,7 @@ class Study:
 
     def __post_init__(self) -> None:
         self.options = self.settings.reliability
+        self._resampled: dict[bytes, Resampled] = {}
 
     def leave_out(self, what: str, why: str) -> None:
         message = f"{what} was left out: {why}."
@@ -94,8 +96,15 @@ class Study:
     def mean_icc(self, stack: Stack, sets: FeatureSets) -> Resampled:
         """Stacks with the same missing values get the same draws, so their results are paired."""
         form, bootstraps = self.options.icc_form, self.options.bootstraps
-        seed = self.settings.random_seed
-        return bootstrap_mean_icc(stack.values, sets.index, form, bootstraps, seed)
+        # Several analyses ask for the same, and a digest costs far less than a bootstrap.
+        digest = hashlib.sha256(np.ascontiguousarray(stack.values).data)
+        digest.update(sets.index.tobytes())
+        if (key := digest.digest()) not in self._resampled:
+            seed = self.settings.random_seed
+            self._resampled[key] = bootstrap_mean_icc(
+                stack.values, sets.index, form, bootstraps, seed
+            )
+        return self._resampled[key]
 
     def interval(
         self, stack: Stack, sets: FeatureSets, resampled: Resampled

@@ -156,6 +156,11 @@ def test_leakage_is_found_where_it_was_planted(planted):
     assert model.loc["plv", "b_low"] > 0.3
     assert model.loc["lcaec", "b_low"] < 0 < model.loc["lcaec", "b_high"]
     assert_allclose(model["b_p"], np.minimum(6 * stats.norm.sf(abs(model.b / model.b_se)), 1), 1e-4)
+    assert model.loc["plv", "b_robust_low"] > 0 and model.loc["plv", "b_robust_p"] < 0.01
+    t = stats.t(19)
+    errors = (model["b_robust_high"] - model["b"]) / t.ppf(0.995)
+    assert_allclose(model["b_robust_p"], np.minimum(6 * t.sf(abs(model.b / errors)), 1), 1e-4)
+    assert list(model)[-6:-4] == ["a_robust_p", "b_robust_p"]
     assert model.loc["plv", "rho"] > model.loc["plv", "rho_partial"]
     best = table(folder, "atlas-DK_beyondleakage").query("metric == 'pli'")
     assert len(best) == 10
