@@ -35,7 +35,7 @@ def _demonstrate(options: argparse.Namespace) -> None:
 
     bids_dir, output_dir = (options.folder.absolute() / name for name in ("bids", "derivatives"))
     logger.info("This demo runs on SIMULATED data: its numbers say nothing about real brains.")
-    # An empty room shorter than its recording would understate the floor.
+    # An empty room shorter than its recording would understate the floor of power.
     size = (options.participants, options.sessions, options.seconds)
     artifacts = Artifacts(blinks_per_minute=_BLINKS_PER_MINUTE)
     simulate(bids_dir, CohortDesign(*size, empty_room_seconds=options.seconds, artifacts=artifacts))

@@ -208,7 +208,7 @@ def _absorb(recording: StoredRecording, kind: Kind, path: Path, notes: Notes) ->
         recording.noise_references[kind] = str(content["NoiseReference"])
     if content.get("BandsHz"):
         recording.band_sets[kind] = json.dumps(content["BandsHz"], sort_keys=True)
-    if kind.data == "floor" and "Seconds" in content:
+    if kind.data == "floor" and kind.suffix == "power" and "Seconds" in content:
         recording.floor_seconds = _figure(content["Seconds"])
     return content
 

@@ -1,12 +1,23 @@
-"""An ICC against its floor: the ICC that noise gets through the same filters."""
+"""An ICC against its floor: the ICC that a measure gets when what it measures is absent."""
 
+from dataclasses import dataclass
 from functools import lru_cache
+from itertools import combinations
 
 import numpy as np
-from scipy.special import polygamma
+from scipy.special import polygamma, stdtr
 
-from megrel_bids.arrays import FloatArray
+from megrel_bids.arrays import BoolArray, FloatArray, IntArray
 from megrel_bids.reliability.intraclass import IccResult
+from megrel_bids.reliability.tables import fdr
+
+ABOVE, EXPLAINED = "above the floor", "explained by the floor"
+UNDECIDED, NO_FLOOR, UNRELIABLE = "undecided", "no floor", "not reliable"
+# A link is coupled, for the purpose of weighting its test, at this one-sided p.
+_COUPLED_P = 0.001
+# The floor explains a measure from the first share of its stable variance. Noise that is added
+# to power does not matter under the second.
+_MOST, _NEGLIGIBLE = 0.5, 0.25
 
 
 def p_above_floor(real: IccResult, floor: IccResult, form: str) -> FloatArray:
@@ -49,35 +60,111 @@ def _log_tail(rows_df: int, within_df: int) -> tuple[FloatArray, FloatArray]:
     return gaps, np.log(np.maximum(tail, np.finfo(np.float64).tiny))
 
 
-def verdict(
-    mean_icc: float,
-    floor: tuple[float, bool],
-    difference: tuple[float, float],
-    fair: float,
-    margin: float,
-) -> str | None:
-    """What a mean ICC amounts to, in plain words.
+def is_coupled(real: FloatArray, floor: FloatArray) -> BoolArray:
+    """Whether each feature's mean over people is clearly above its floor's.
+
+    Both have the shape (participants, repeats, features).
+    """
+    excess = np.ma.masked_invalid(real - floor).mean(axis=1)
+    n = excess.count(axis=0)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        t = np.ma.filled(excess.mean(axis=0) / excess.std(axis=0, ddof=1), 0) * np.sqrt(n)
+    return (n > 1) & (stdtr(np.maximum(n - 1, 1), -t) < _COUPLED_P)
+
+
+def weighted_fdr(p: FloatArray, favoured: BoolArray) -> FloatArray:
+    """q values that spend half of the false discovery rate on the favoured tests.
+
+    That holds the rate if the choice does not depend on the p (Genovese et al., 2006), as a mean
+    does not depend on the variances about it.
+    """
+    tested = ~np.isnan(p)
+    favoured = favoured & tested
+    if not favoured.any():
+        return fdr(p)
+    return np.maximum(fdr(np.minimum(2 * p / (1 + favoured * tested.sum() / favoured.sum()), 1)), p)
+
+
+def stable_shares(
+    real: FloatArray, floor: FloatArray, sets: IntArray
+) -> tuple[FloatArray, FloatArray]:
+    """How much of each set's stable variance goes with its floor, in two ways.
+
+    Stable variance is the covariance over participants between repeats, summed over features.
 
     Parameters
     ----------
-    floor : (float, bool)
-        The floor, and whether chance alone may have raised it above zero.
-    difference : (float, float)
-        The paired difference from the floor, and the lower end of its interval.
-    fair, margin : float
-        The least ICC that counts as reliable, and the least difference that matters.
+    real, floor : array, shape (participants, repeats, features)
+        With the same missing values.
+    sets : array, shape (features,)
+
+    Returns
+    -------
+    removed : array, shape (sets,)
+        The share that is gone once the floor is subtracted: the leakage share.
+    own : array, shape (sets,)
+        The floor's own stable variance, over the measure's.
     """
-    level, may_be_chance = max(floor[0], 0.0), floor[1]
-    gain, least_gain = difference
-    if np.isnan(mean_icc):
-        return None
-    if round(mean_icc, 12) < fair:
-        return "not reliable"
-    if np.isnan(gain):
-        return "no floor"
-    # As in Cohen's kappa, the gain counts as a share of what the floor leaves to be gained.
-    if least_gain > 0 and gain >= max(margin, fair * (1 - level)):
-        return "above the floor"
-    # A wide interval alone does not show that the floor explains anything.
-    explains = level >= mean_icc / 2 and not may_be_chance
-    return "explained by the floor" if explains else "undecided"
+    whole, left, own = (
+        np.bincount(sets, _covariance_of_repeats(values)) for values in (real, real - floor, floor)
+    )
+    whole = np.where(whole > 0, whole, np.nan)
+    return 1 - left / whole, own / whole
+
+
+def _covariance_of_repeats(values: FloatArray) -> FloatArray:
+    """Pooled over all pairs of repeats; 0 for a feature that has none."""
+    products, freedom = np.zeros((2, values.shape[2]))
+    for pair in combinations(range(values.shape[1]), 2):
+        two = values[:, pair]
+        both = ~np.isnan(two).any(axis=1, keepdims=True)
+        n = both.sum(axis=(0, 1))
+        centred = np.where(both, two - np.sum(two, axis=0, where=both) / np.maximum(n, 1), 0)
+        products += np.sum(centred[:, 0] * centred[:, 1], axis=0)
+        freedom += np.maximum(n - 1, 0)
+    return products / np.maximum(freedom, 1)
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """A set's mean ICC beside its floor. What is not known is NaN.
+
+    Attributes
+    ----------
+    least_icc, least_gain : float
+        The lower ends of the intervals of the ICC, and of its paired `gain` over the floor.
+    floor_may_be_chance : bool
+        Whether chance alone may have raised the floor above zero.
+    share : float
+        The larger of the `stable_shares`.
+    floor_is_added : bool
+        Whether the floor is a part of the measure, as the room's power is of the recording's.
+    """
+
+    icc: float
+    least_icc: float = np.nan
+    floor: float = np.nan
+    floor_may_be_chance: bool = False
+    gain: float = np.nan
+    least_gain: float = np.nan
+    share: float = np.nan
+    floor_is_added: bool = False
+
+    def verdict(self, fair: float, margin: float) -> str | None:
+        """In plain words, given the least ICC that is reliable and the least gain that matters."""
+        level = max(self.floor, 0.0)
+        if np.isnan(self.icc):
+            return None
+        if round(self.icc, 12) < fair:
+            return UNRELIABLE
+        if np.isnan(self.gain):
+            return NO_FLOOR
+        # As in Cohen's kappa, the gain counts as a share of what the floor leaves to be gained.
+        if self.least_gain > 0 and self.gain >= max(margin, fair * (1 - level)):
+            return ABOVE
+        # An ICC ignores scale: a faint floor explains nothing, however reliable it is.
+        if self.floor_is_added and self.share < _NEGLIGIBLE and self.least_icc > 0:
+            return ABOVE
+        # A wide interval alone does not show that the floor explains anything.
+        explains = level >= self.icc / 2 and not self.floor_may_be_chance
+        return EXPLAINED if explains and not self.share < _MOST else UNDECIDED

@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.stats import false_discovery_control
 
-from megrel_bids.reliability.floor import p_above_floor, verdict
+from megrel_bids.reliability.floor import Comparison, is_coupled, p_above_floor, weighted_fdr
 from megrel_bids.reliability.intraclass import icc
 from megrel_bids.reliability.resampling import bootstrap_mean_icc
 from megrel_bids.reliability.variance import mean_squares
@@ -84,5 +85,21 @@ def test_the_test_against_the_floor_at_the_extremes():
     ],
 )
 def test_verdicts(real, floor, least_gain, expected):
-    difference = (real - floor, least_gain)
-    assert verdict(real, (floor, False), difference, fair=0.4, margin=0.1) == expected
+    comparison = Comparison(real, floor=floor, gain=real - floor, least_gain=least_gain)
+    assert comparison.verdict(fair=0.4, margin=0.1) == expected
+
+
+def test_weighting_the_coupled_links_finds_more_and_holds_the_rate():
+    found, plainly, false = [], [], []
+    for seed in range(200):
+        real, floor = (cohort(0, (16, 2, 500), 2 * seed + each) for each in (0, 1))
+        # Twenty links are coupled, and only the first of them stably.
+        real[..., :20] += 4
+        real[..., 0] += 2 * np.random.default_rng(seed).normal(size=(16, 1))
+        p = p_above_floor(icc(real), icc(floor), "1,1")
+        q = weighted_fdr(p, is_coupled(real, floor))
+        found.append(q[0] < 0.05)
+        plainly.append(false_discovery_control(p)[0] < 0.05)
+        false.append(np.sum(q[1:] < 0.05) / max(np.sum(q < 0.05), 1))
+    assert np.mean(false) < 0.05
+    assert np.mean(found) > 2 * np.mean(plainly)

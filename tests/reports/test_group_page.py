@@ -44,7 +44,7 @@ def test_each_cell_shows_its_row_of_the_table(drawn):
     assert (
         f"PLV alpha: ICC {row.icc:.2f} ({row.ci_low:.2f} to {row.ci_high:.2f}), {row.grade}, "
         f"floor {row.floor_icc:.2f} ({row.floor_low:.2f} to {row.floor_high:.2f}), "
-        "explained by the floor, 12 participants"
+        f"leakage {np.clip(row.leakage_share, 0, 1):.0%}, explained by the floor, 12 participants"
     ) in described
 
 
@@ -80,8 +80,11 @@ def test_another_tools_bare_tables(tmp_path):
 def test_the_sensors_floor_comes_with_its_caveat(tmp_path, drawn):
     folders.small_cohort(tmp_path, 4, regions=0, sensors=5)
     page = Parsed(write_group_report(folders.analyse(tmp_path, analyses=("headline",))))
-    assert "At the sensors the floor has no head in it" in page.text
-    assert "At the sensors the floor has no head in it" not in Parsed(drawn / "group.html").text
+    assert "At the sensors the floor of power has no head in it" in page.text
+    assert (
+        "At the sensors the floor of power has no head in it"
+        not in Parsed(drawn / "group.html").text
+    )
 
 
 def test_a_condition_without_repeats_says_so(tmp_path):
@@ -211,13 +214,3 @@ def test_bare_tables_take_the_preset_of_the_group_level(tmp_path):
     (tmp_path / "code").mkdir()
     (tmp_path / "code/megrel-group.toml").write_text('preset = "garces2016"')
     assert Folder(tmp_path).preset == "garces2016"
-
-
-def test_recommending_absolute_power_names_its_limit(tmp_path):
-    folders.analyse(folders.small_cohort(tmp_path, 4), analyses=("headline",))
-    path = tmp_path / "group/task-rest_headline.tsv"
-    table = pd.read_csv(path, sep="\t", dtype=str, keep_default_na=False)
-    for measure in ("absolute", "relative"):
-        table[table["measure"] == measure].to_csv(path, sep="\t", index=False)
-        text = Parsed(write_group_report(tmp_path)).text
-        assert ("Absolute power is often skewed" in text) == (measure == "absolute")

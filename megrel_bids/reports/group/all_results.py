@@ -7,6 +7,7 @@ from megrel_bids.reports import tables
 from megrel_bids.reports.blocks import Block, Section
 from megrel_bids.reports.folder import Result
 from megrel_bids.reports.group.condition import NAME_AND_BAND, Condition
+from megrel_bids.reports.group.grid import leakage_text
 
 
 def section(condition: Condition) -> Section | None:
@@ -26,11 +27,13 @@ def section(condition: Condition) -> Section | None:
             extra = headline.table.drop(columns=["n", "features"])
             rows = rows.merge(extra, how="left", on=SET_KEYS)
             rows = rows.assign(interval=tables.spans(rows, "ci_low", "ci_high"))
+            rows["leakage"] = [leakage_text(row) for row in rows.itertuples()]
         columns = NAME_AND_BAND | {
             "icc_mean": ("Mean ICC", tables.icc),
             "interval": (f"{condition.confidence} interval", tables.text),
             "grade": ("Grade", tables.text),
             "floor_mean": ("Floor", tables.icc),
+            "leakage": ("Leakage", tables.text),
             "verdict": ("Verdict", tables.text),
             "quartiles": ("Middle half of ICCs", tables.text),
             "share": ("Good or better", tables.percent),

@@ -7,24 +7,31 @@ from typing import ClassVar
 
 import pandas as pd
 
-from megrel_bids.derivatives.names import HELMET, SENSORS
+from megrel_bids.derivatives.names import BURSTS, HELMET, SCRAMBLED, SENSORS
+from megrel_bids.reliability.floor import ABOVE, NO_FLOOR, UNDECIDED, UNRELIABLE
 from megrel_bids.reports.blocks import Block, Notice, Paragraph, Section, present, tabs
 from megrel_bids.reports.group import findings
 from megrel_bids.reports.group.condition import Condition, main_measures
-from megrel_bids.reports.group.grid import ABOVE, NO_FLOOR, UNDECIDED, UNRELIABLE, Grid, grid
+from megrel_bids.reports.group.grid import Grid, grid
 from megrel_bids.reports.group.recordings import merged_warnings
 from megrel_bids.reports.labels import counted, metric_name, place_name
 from megrel_bids.reports.revisions import other_warnings
 from megrel_bids.reports.tables import decimals
 
 _WARNING_LENGTH = 120
+_MOST_LINKS = 4
 _SENSOR_FLOOR = (
-    "At the sensors the floor has no head in it. A measure above it may still owe its "
-    "reliability to head shape and field spread, PLV and AEC most of all."
+    "At the sensors the floor of power has no head in it. Power above it may still owe its "
+    "reliability to the head's size and usual place."
 )
-_SKEWED = (
-    "Absolute power is often skewed, which makes the interval of a single sensor's or region's "
-    "ICC too narrow."
+_ORIGINS = {
+    SCRAMBLED: "the scrambled recording",
+    "emptyroom": "the empty room",
+    "white": "white noise",
+}
+_LEAKAGE = (
+    " Leakage is one source showing in several places. It depends on the head, so it is stable "
+    "from visit to visit, and it looks like coupling."
 )
 
 
@@ -61,7 +68,7 @@ def _answer(condition: Condition, rows: pd.DataFrame, place: str, file: str) -> 
         findings.findings(condition, rows)
         + _single_links(condition, place)
         + _graphs_apart(known.drop(rows.index), rows),
-        _basis(condition, rows),
+        _basis(condition, rows, figure),
         _limits(condition, rows),
         figure,
     )
@@ -72,17 +79,17 @@ def _single_links(condition: Condition, place: str) -> list[findings.Finding]:
     result = condition.one("abovefloor", where=place)
     if result is None:
         return []
-    links = result.table[result.table["q"] < condition.level].sort_values("p", kind="stable")
+    links = result.table[result.table["q"] < condition.level]
     if links.empty:
         return []
-    top = links.iloc[0]
-    return [
-        (
-            f"Single links above the floor: {len(links)}.",
-            f"The clearest is {top['node1']} to {top['node2']}, with {metric_name(top['metric'])} "
-            f"in {top['band']} (ICC {decimals(top['icc'])}, floor {decimals(top['floor_icc'])}).",
-        )
+    clearest = links.sort_values(["q", "p"], kind="stable").drop_duplicates("band")
+    named = [
+        f"{row.node1} to {row.node2}, with {metric_name(row.metric)} in {row.band} "
+        f"(ICC {decimals(row.icc)}, floor {decimals(row.floor_icc)})"
+        for row in clearest[:_MOST_LINKS].itertuples()
     ]
+    lead = "The clearest is" if len(named) == 1 else "The clearest of each band are"
+    return [(f"Single links above the floor: {len(links)}.", f"{lead} {'; '.join(named)}.")]
 
 
 def _graphs_apart(others: pd.DataFrame, shown: pd.DataFrame) -> list[findings.Finding]:
@@ -93,26 +100,37 @@ def _graphs_apart(others: pd.DataFrame, shown: pd.DataFrame) -> list[findings.Fi
     return [("Graph measures are not counted here.", f"Fair or better: {fair}; see “Graphs”.")]
 
 
-def _basis(condition: Condition, rows: pd.DataFrame) -> str:
+def _basis(condition: Condition, rows: pd.DataFrame, figure: Grid) -> str:
     fewest, most = int(rows["n"].min()), int(rows["n"].max())
     people = f"{most}" if fewest == most else f"{fewest} to {most}"
     repeats = counted(condition.record["Repeats"], condition.repeat_noun)
     complete = (rows["k"] >= condition.record["Repeats"]).all()
     text = f"From {people} participants with {'' if complete else 'up to '}{repeats} each. "
     text += "The ICC is the share of variance that lies between people."
-    if rows["floor_icc"].notna().any():
-        text += " Its floor is what noise gets through the same filters."
-    return text
+    floored = rows[rows["floor_icc"].notna()]
+    if len(floored):
+        text += " Its floor is what a measure gets when there is nothing to measure"
+        origins = dict.fromkeys(
+            f"{feature} of {_ORIGINS[reference]}"
+            for feature, reference in zip(floored["feature"], _references(floored), strict=True)
+            if reference in _ORIGINS and feature in ("power", "connectivity")
+        )
+        text += f": the {', and the '.join(origins)}." if origins else "."
+    return text + (_LEAKAGE if figure.has_leakage else "")
+
+
+def _references(rows: pd.DataFrame) -> pd.Series:
+    return rows.reindex(columns=["floor_reference"])["floor_reference"]
 
 
 def _limits(condition: Condition, rows: pd.DataFrame) -> list[str]:
     limits = _warnings(condition)
-    if rows["place"].iloc[0] in (SENSORS, HELMET) and rows["floor_icc"].notna().any():
+    power = rows[(rows["feature"] == "power") & (rows["verdict"] == ABOVE)]
+    if power["place"].isin([SENSORS, HELMET]).any():
         limits.insert(0, _SENSOR_FLOOR)
-    if findings.best(rows).measure == "absolute":
-        limits.append(_SKEWED)
-    if rows.reindex(columns=["floor_reference"])["floor_reference"].eq("white").any():
-        limits.append("The floor is that of white noise, since empty rooms were lacking.")
+    # The run's own warning already tells of an older floor.
+    if "withheld" in rows and rows["withheld"].eq(BURSTS).any():
+        limits.insert(0, findings.WITHHELD[BURSTS])
     if recordings := condition.one("recordings"):
         table = recordings.table
         if unused := int(((table["used"] != "true") & (table["status"] == "finished")).sum()):

@@ -18,6 +18,9 @@ NAME_AND_BAND: dict[str, tuple[str, tables.Format]] = {
     "band": ("Band", tables.text),
 }
 
+# Dipole power follows the source, where a region's absolute power saturates; plain power is skewed.
+_POWER_BEST_FIRST = ("log_dipole_power", "dipole_power", "log_absolute", "absolute")
+
 
 @dataclass(frozen=True)
 class Condition(Results):
@@ -114,9 +117,11 @@ class Condition(Results):
 def main_measures(rows: pd.DataFrame) -> pd.DataFrame:
     """All but graph measures, which are too many for an overview, and the weights' correlation.
 
-    Where there is nothing else, those stay.
+    Where there is nothing else, those stay. Of several forms of power, only the best stays.
     """
     main = rows[(rows["feature"] != "graph") & (rows["metric"] != labels.WEIGHTS)]
+    rank = main["measure"].map({name: index for index, name in enumerate(_POWER_BEST_FIRST)})
+    main = main[rank.isna() | (rank == rank.groupby(main["place"]).transform("min"))]
     return main if len(main) else rows
 
 

@@ -4,8 +4,10 @@ from typing import Any
 
 import pandas as pd
 
+from megrel_bids.derivatives.names import BURSTS, OLDER_FLOOR
+from megrel_bids.reliability.floor import ABOVE, EXPLAINED, NO_FLOOR, UNDECIDED
 from megrel_bids.reports.group.condition import Condition
-from megrel_bids.reports.group.grid import ABOVE, EXPLAINED, NO_FLOOR, UNDECIDED
+from megrel_bids.reports.group.grid import leakage_text, share_text
 from megrel_bids.reports.labels import listed, measure_name, opening
 from megrel_bids.reports.tables import decimals, span
 
@@ -17,9 +19,16 @@ _PREFERENCE = {ABOVE: 0, UNDECIDED: 1, NO_FLOOR: 1, EXPLAINED: 2}
 _AGAINST_FLOOR = {
     ABOVE: ", above its floor of {floor}.",
     UNDECIDED: ", but not clearly above its floor of {floor}.",
-    EXPLAINED: ", but noise alone reaches {floor}.",
+    EXPLAINED: ", but its floor reaches {floor}.",
     NO_FLOOR: ". No floor was measured, so head shape may account for it.",
 }
+WITHHELD = {
+    OLDER_FLOOR: "The floor of connectivity here is an older one, of noise with no person in it. "
+    "Measures with no coupling beat it, so none is called above the floor.",
+    BURSTS: "What is summed over many links of an envelope metric, as a graph measure is, beats "
+    "its floor even when sources only burst, each by itself. So none is called above the floor.",
+}
+"""Why a measure that beats its floor is not said to."""
 
 
 def best(rows: pd.DataFrame) -> Any:
@@ -37,6 +46,8 @@ def headline(rows: pd.DataFrame) -> str:
         return f"{opening(_called(top))} is the most reliable measure" + (
             " that no floor explains" if (rows["verdict"] == EXPLAINED).any() else ""
         )
+    if top.verdict == UNDECIDED and getattr(top, "withheld", None) in WITHHELD:
+        return f"{opening(_called(top))} is reliable, but its floor cannot tell why"
     if top.verdict == UNDECIDED:
         return f"{opening(_called(top))} may be reliable, but no measure clearly beats its floor"
     if top.verdict == EXPLAINED:
@@ -49,7 +60,9 @@ def findings(condition: Condition, rows: pd.DataFrame) -> list[Finding]:
     first = best(rows).feature
     kinds = sorted(rows.groupby("feature", sort=False), key=lambda kind: kind[0] != first)
     found = [(f"{opening(kind)}:", _sentence(condition, best(part))) for kind, part in kinds]
-    return found + _explained(rows)
+    explained = rows[rows["verdict"] == EXPLAINED]
+    by_floor = explained.groupby(explained["feature"] == "power")
+    return found + [_explained(part, rows) for _, part in by_floor]
 
 
 def _called(row: Any) -> str:
@@ -63,13 +76,17 @@ def _sentence(condition: Condition, row: Any) -> str:
     if row.verdict not in _AGAINST_FLOOR:
         return f"the best, {_called(row)}, is {row.grade} on average ({size})."
     ending = _AGAINST_FLOOR[row.verdict].format(floor=decimals(row.floor_icc))
+    if getattr(row, "withheld", None) in WITHHELD:
+        ending = f", against a floor of {decimals(row.floor_icc)} that may be too low."
+    elif leakage := leakage_text(row):
+        ending += f" Leakage makes {leakage} of what is stable in it."
+    elif row.verdict == ABOVE and pd.notna(getattr(row, "noise_share", None)):
+        ending = f". The room's noise makes {share_text(row.noise_share)} of what is stable in it."
     return f"{_called(row)} is {row.grade} ({size}){ending}"
 
 
-def _explained(rows: pd.DataFrame) -> list[Finding]:
-    explained = rows[rows["verdict"] == EXPLAINED]
-    if explained.empty:
-        return []
+def _explained(explained: pd.DataFrame, rows: pd.DataFrame) -> Finding:
+    """`explained` are rows that all have the same kind of floor."""
     by_bands: dict[str, list[str]] = {}
     for name, part in explained.groupby("name", sort=False):
         everywhere = len(part) == (rows["name"] == name).sum() > 1
@@ -83,10 +100,17 @@ def _explained(rows: pd.DataFrame) -> list[Finding]:
         for bands, group in by_bands.items()
         if bands
     )
-    return [
-        (
-            f"The reliability of {names} is explained by the floor",
-            f"({where}): ".removeprefix("(): ")
-            + "noise with no brain activity accounts for half of it or more.",
-        )
-    ]
+    return (
+        f"The reliability of {names} is explained by the floor",
+        f"({where}): ".removeprefix("(): ") + _cause(explained),
+    )
+
+
+def _cause(explained: pd.DataFrame) -> str:
+    shares = explained.reindex(columns=["leakage_share"])["leakage_share"].dropna()
+    if shares.empty:
+        return "noise with no brain activity accounts for half of it or more."
+    size = " to ".join(dict.fromkeys(map(share_text, (shares.min(), shares.max()))))
+    return (
+        f"half of it or more is still there when all coupling is scrambled away (leakage {size})."
+    )

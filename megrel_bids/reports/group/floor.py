@@ -27,9 +27,9 @@ def section(condition: Condition) -> Section:
         "Which links are above the floor?",
         tabs(panes),
         "A person's head, and so the leakage between their signals, is the same at each visit. "
-        "That alone can make a measure reliable. The floor shows by how much: it is the ICC of "
-        "the same feature when only noise goes through each recording's own filters. At the "
-        "sensors there is no such filter, so their floor misses the head's share.",
+        "That alone can make a link reliable. The floor shows by how much: it is the link's ICC "
+        "in the scrambled recordings, which keep each person's spectra and leakage and lose all "
+        "other coupling. True coupling at zero lag looks like leakage, and counts as floor.",
         "Floor",
     )
 

@@ -5,8 +5,11 @@ import pandas as pd
 from megrel_bids.reports.blocks import Block, Section, tabs
 from megrel_bids.reports.folder import Result
 from megrel_bids.reports.group.condition import Condition
+from megrel_bids.reports.group.findings import WITHHELD
 from megrel_bids.reports.group.grid import grid
 from megrel_bids.reports.labels import measure_name, opening
+
+_INTRODUCTION = "Each is computed from a whole connectivity matrix, and inherits its leakage."
 
 
 def section(condition: Condition) -> Section:
@@ -21,9 +24,12 @@ def section(condition: Condition) -> Section:
             panes[title] = [grid(condition, part, heading, result.file)]
         return tabs(panes)
 
+    headline = condition.one("headline")
+    withheld = headline.table.reindex(columns=["withheld"])["withheld"] if headline else ()
+    reasons = [text for reason, text in WITHHELD.items() if reason in set(withheld)]
     return Section(
         "How reliable are the graph measures?",
         condition.place_tabs("headline", pane),
-        "Each is computed from a whole connectivity matrix, and inherits its leakage.",
+        " ".join([_INTRODUCTION, *reasons]),
         "Graphs",
     )

@@ -7,12 +7,10 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
+from megrel_bids.reliability.floor import UNRELIABLE
 from megrel_bids.reports.group.condition import Condition
 from megrel_bids.reports.labels import METRICS
 from megrel_bids.reports.tables import decimals, span
-
-ABOVE, EXPLAINED = "above the floor", "explained by the floor"
-UNDECIDED, NO_FLOOR, UNRELIABLE = "undecided", "no floor", "not reliable"
 
 
 @dataclass(frozen=True)
@@ -28,6 +26,7 @@ class Estimate:
     low: float | None
     high: float | None
     floor: float | None
+    leakage: str
 
 
 @dataclass(frozen=True)
@@ -49,6 +48,10 @@ class Grid:
     @property
     def has_floor(self) -> bool:
         return any(cell.floor is not None for cell in self.cells.values())
+
+    @property
+    def has_leakage(self) -> bool:
+        return any(cell.leakage for cell in self.cells.values())
 
 
 def grid(condition: Condition, rows: pd.DataFrame, title: str, file: str) -> Grid | None:
@@ -78,6 +81,8 @@ def _estimate(row: Any, icc: str) -> Estimate:
     facts = [f"ICC {icc} ({span(row.ci_low, row.ci_high)})", row.grade]
     if not pd.isna(row.floor_icc):
         facts.append(f"floor {decimals(row.floor_icc)} ({span(row.floor_low, row.floor_high)})")
+    if leakage := leakage_text(row):
+        facts.append(f"leakage {leakage}")
     facts += [row.verdict, f"{row.n:.0f} participants"]
     return Estimate(
         icc,
@@ -89,7 +94,19 @@ def _estimate(row: Any, icc: str) -> Estimate:
         _place(row.ci_low),
         _place(row.ci_high),
         _place(row.floor_icc),
+        leakage,
     )
+
+
+def leakage_text(row: Any) -> str:
+    """The leakage share; nothing where too little is stable for a share of it to mean anything."""
+    share = getattr(row, "leakage_share", np.nan)
+    return "" if pd.isna(share) or row.verdict == UNRELIABLE else share_text(share)
+
+
+def share_text(share: float) -> str:
+    """An estimate can stray outside 0 to 1."""
+    return f"{np.clip(share, 0, 1) + 0:.0%}"
 
 
 def _place(icc: float) -> float | None:

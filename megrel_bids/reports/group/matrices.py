@@ -32,7 +32,7 @@ def section(condition: Condition) -> Section:
         "How reliable is each link?",
         tabs(panes),
         "The ICC of each pair of nodes. A pattern that the floor shows too comes "
-        "from the heads and the filters.",
+        "from the heads, the spectra and the filters.",
         "Links",
     )
 

@@ -108,8 +108,9 @@ class _Cohort:
     def save(self, kind, values, write):
         self.truth[str(kind)] = values
         has_reference = kind.data == "floor" or (kind.suffix, kind.where) == ("power", ATLAS)
+        reference = "emptyroom" if kind.suffix == "power" else "scrambled"
         for cell, stem in np.ndenumerate(self.stems):
-            sidecar = {"NoiseReference": "emptyroom"} if has_reference else {}
+            sidecar = {"NoiseReference": reference} if has_reference else {}
             write(replace(kind, stem=str(stem)), values[cell], sidecar)
 
     def connectivity(self, where, nodes, metrics, band):

@@ -238,9 +238,9 @@ def test_noise_references_are_never_mixed(tmp_path):
         icc(truth[f"atlas-DK_meas-plv_desc-alpha{data}_relmat.tsv"][2:]).icc.mean()
         for data in ("", "_data-floor")
     )
-    assert (row.n, row.n_paired, row.floor_reference) == (8, 6, "emptyroom")
+    assert (row.n, row.n_paired, row.floor_reference) == (8, 6, "scrambled")
     assert row.difference == pytest.approx(real - floor, abs=1e-5)
-    assert len(record["Conditions"][0]["Warnings"]) == 3
+    assert sum("uses only" in text for text in record["Conditions"][0]["Warnings"]) == 3
 
 
 def test_shares_of_different_bands_are_never_mixed(tmp_path):

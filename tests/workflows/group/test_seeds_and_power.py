@@ -122,16 +122,16 @@ def test_equal_numbers_of_epochs_are_no_correlation(tmp_path):
     assert not list(tmp_path.glob("group/*_epochs.tsv"))
 
 
-@pytest.mark.parametrize("shared", [False, True])
-def test_empty_rooms_that_are_reliable_or_shared_are_warned_of(tmp_path, shared):
-    rooms = 9 + draw([0.9 * shared] * 30)
+@pytest.mark.parametrize("reliable", [False, True])
+def test_empty_rooms_that_are_reliable_are_warned_of(tmp_path, reliable):
+    rooms = 9 + draw([0.9 * reliable] * 30)
     variants = {("space-sensor", ""): 9 + draw([0.8] * 30), ("space-sensor", "floor"): rooms}
-    write_power(tmp_path, variants, lambda who, visit: {"EmptyRoom": f"{who} {shared or visit}"})
+    write_power(tmp_path, variants, lambda who, visit: {"EmptyRoom": f"{who} {visit}"})
     warnings = " ".join(run(tmp_path, analyses=["emptyrooms"])["Conditions"][0]["Warnings"])
     row, _ = table(tmp_path, "emptyrooms").itertuples()
     assert row.icc == pytest.approx(one_way_icc(rooms).mean(), abs=1e-6)
-    assert row.significant == 30 * shared
-    assert ("reliable themselves" in warnings) == ("one empty room" in warnings) == shared
+    assert row.significant == 30 * reliable
+    assert ("reliable themselves" in warnings) == reliable
 
 
 def test_the_other_sensors_get_iccs_of_their_own(tmp_path):

@@ -1,7 +1,5 @@
 """The ICC of the empty rooms' power, which has no participant in it and should be near 0."""
 
-from collections import Counter
-
 import pandas as pd
 
 from megrel_bids.derivatives.names import HELMET, SENSORS
@@ -20,7 +18,6 @@ def run(study: Study) -> None:
     if not parts:
         study.leave_out("The empty rooms' ICC", "there is no sensor power of empty rooms")
         return
-    _warn_of_shared_rooms(study)
     table, fair = pd.concat(parts), study.options.grades[0]
     if (reliable := (table["ci_low"] > 0) & (table["icc"] >= fair)).any():
         first = table[reliable].iloc[0]
@@ -48,19 +45,3 @@ def _summary(study: Study, stack: Stack) -> pd.DataFrame:
         features=by_set["icc"].count(),
         n=by_set["n"].max(),
     )
-
-
-def _warn_of_shared_rooms(study: Study) -> None:
-    """One room in two repeats of a participant agrees with itself."""
-    cohort = study.cohort
-    uses = {
-        (cell, room)
-        for cell, each in zip(cohort.cells, cohort.recordings, strict=True)
-        if isinstance(room := each.facts.get("EmptyRoom"), str)
-    }
-    counts = Counter((participant, room) for (participant, _), room in uses)
-    if sharing := {participant for (participant, _), count in counts.items() if count > 1}:
-        study.notes.warn(
-            f"{len(sharing)} participants have one empty room for several repeats, so the empty "
-            "rooms' ICC says nothing about the room's stability."
-        )

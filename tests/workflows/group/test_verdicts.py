@@ -1,0 +1,116 @@
+"""Verdicts on tables whose leakage, coupling and noise were planted."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from megrel_bids.derivatives.names import ResultName
+from megrel_bids.derivatives.writing import ResultWriter
+from megrel_bids.reports.group_page import write_group_report
+from tests.reports.folders import Parsed
+from tests.workflows.group.by_hand import run, table
+from tests.workflows.group.fake_results import planted, square
+
+ATLAS, NODES, LINKS = "atlas-X", [f"n{index}" for index in range(12)], 66
+
+
+def draw(icc, features, seed, people=30):
+    return sum(planted(np.random.default_rng(seed), icc, (people, 2, features)))
+
+
+def write(folder, kind, real, floor, reference, facts=lambda who, visit: {}):
+    """`kind` is a metric, for links; or a table's suffix and key columns."""
+    writer = ResultWriter(folder, {"SettingsHash": "0"})
+    for who, visit in np.ndindex(real.shape[:2]):
+        stem = f"sub-{who}_ses-{visit + 1}_task-rest"
+        writer.json(ResultName(stem, "qc", extension=".json"), facts(who, visit))
+        for data, values in (("", real[who, visit]), ("floor", floor[who, visit])):
+            sidecar = {"NoiseReference": reference} if data and reference else {}
+            if isinstance(kind, str):
+                name = ResultName(stem, "relmat", ATLAS, meas=kind, desc="alpha", data=data)
+                writer.matrix(name, NODES, square(values, len(NODES)), sidecar)
+            else:
+                rows = pd.DataFrame(kind[1] | {"value": values})
+                writer.table(ResultName(stem, kind[0], ATLAS, data=data), rows, sidecar)
+    record = run(folder, analyses=["headline"])["Conditions"][0]
+    return table(folder, "headline"), " ".join(record["Warnings"])
+
+
+def page(folder):
+    return Parsed(write_group_report(folder)).text
+
+
+@pytest.mark.parametrize(
+    ("share", "said"), [(1.0, "explained by the floor"), (0.7, None), (0.2, "undecided")]
+)
+def test_the_share_tells_leakage_from_coupling_where_two_iccs_cannot(tmp_path, share, said):
+    leakage, coupling = np.sqrt(share) * draw(0.9, LINKS, 0), draw(0.9, LINKS, 1)
+    real, floor = leakage + np.sqrt(1 - share) * coupling, leakage + 0.1 * draw(0, LINKS, 2)
+    row = write(tmp_path, "aec", real, floor, "scrambled")[0].iloc[0]
+
+    def stable(values):
+        return sum(np.cov(values[..., link].T)[0, 1] for link in range(LINKS))
+
+    assert row.leakage_share == pytest.approx(1 - stable(real - floor) / stable(real), abs=1e-5)
+    assert row.leakage_share == pytest.approx(share, abs=0.05)
+    assert row.floor_icc > 0.8
+    assert row.verdict == (said or "explained by the floor")
+    assert f"{min(row.leakage_share, 1):.0%} leakage" in page(tmp_path)
+
+
+@pytest.mark.parametrize("reference", ["scrambled", None, "emptyroom", "white"])
+def test_only_a_scrambled_floor_lifts_connectivity(tmp_path, reference):
+    rows, warnings = write(tmp_path, "pli", draw(0.8, LINKS, 0), draw(0, LINKS, 1), reference)
+    older = reference in ("emptyroom", "white")
+    assert rows.verdict[0] == ("undecided" if older else "above the floor")
+    assert np.isnan(rows.leakage_share[0]) == np.isnan(rows.links_above_floor[0]) == older
+    assert bool(list(tmp_path.glob("group/*abovefloor.tsv"))) != older
+    assert ("an older one" in warnings) == ("an older one" in page(tmp_path)) == older
+    assert ("do not state their NoiseReference" in warnings) == (reference is None)
+
+
+@pytest.mark.parametrize("metric", ["lcaec", "pli"])
+def test_a_graph_of_envelopes_is_never_above_the_floor(tmp_path, metric):
+    keys = {"metric": metric, "band": "alpha", "threshold": "none", "density": 1, "node": None}
+    kind = "graph", keys | {"measure": ["global_efficiency"]}
+    rows, _ = write(tmp_path, kind, draw(0.95, 1, 0), draw(0, 1, 1), "scrambled")
+    assert rows.verdict[0] == ("undecided" if metric == "lcaec" else "above the floor")
+    assert ("sources only burst" in page(tmp_path)) == (metric == "lcaec")
+
+
+POWER = "power", {"node": NODES, "band": "alpha", "measure": "dipole_power"}
+
+
+@pytest.mark.parametrize(
+    ("brain", "said"), [(30, "above the floor"), (0.1, "explained by the floor")]
+)
+def test_a_reliable_room_explains_power_only_if_it_is_much_of_it(tmp_path, brain, said):
+    room = np.exp(0.3 * draw(0.95, 12, 0))
+    real = 1e-20 * (room + brain * np.exp(0.3 * draw(0.8, 12, 1)))
+    rows, _ = write(tmp_path, POWER, real, 1e-20 * room, "emptyroom")
+    assert rows.set_index("measure").verdict.to_dict() == {
+        "dipole_power": said,
+        "log_dipole_power": said,
+    }
+    assert rows.noise_share[0] == rows.noise_share[1] == pytest.approx(float(brain < 1), abs=0.05)
+    assert "log dipole power in alpha is" in page(tmp_path)
+
+
+@pytest.mark.parametrize("key", ["EmptyRoom", "EmptyRoomDigest"])
+@pytest.mark.parametrize("sharing", [5, 30])
+def test_a_room_that_repeats_share_is_no_floor(tmp_path, key, sharing):
+    room = np.exp(draw(0, 12, 0))
+    room[:sharing, 1] = room[:sharing, 0]
+
+    def facts(who, visit):
+        return {"EmptyRoom": f"{who} {visit}"} | {key: f"{who} {visit * (who >= sharing)}"}
+
+    real = room + np.exp(draw(0.9, 12, 1))
+    rows, warnings = write(tmp_path, POWER, real, room, "emptyroom", facts)
+    assert f"{sharing} participants have one empty room" in warnings
+    logarithm = rows.iloc[1]
+    if sharing == 30:
+        assert logarithm.verdict == "no floor"
+    else:
+        assert (logarithm.n_paired, logarithm.verdict) == (25, "above the floor")
+        assert abs(logarithm.floor_icc) < 0.15
