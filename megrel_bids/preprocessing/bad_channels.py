@@ -46,10 +46,10 @@ def find_bad_channels(
     bad = measurement.bad.copy()
     bad |= sum(np.ptp(measurement.data[:, a:b], axis=1) == 0 for a, b in ranges) >= needed
     good = ~bad[:n_sensors]
-    windows: list[FloatArray] = [
-        band.apply(measurement.data[:n_sensors, a:b], sfreq, rate) * helmet.scale for a, b in ranges
-    ]
-    good &= sum(_flat(window, good, helmet, options) for window in windows) < needed
+    pieces = [band.apply(measurement.data[: helmet.n_meg, a:b], sfreq, rate) for a, b in ranges]
+    windows: list[FloatArray] = [piece[:n_sensors] * helmet.scale for piece in pieces]
+    alone = (_without_references(piece, n_sensors) for piece in pieces)
+    good &= sum(_flat(window, good, helmet, options) for window in alone) < needed
     # An earlier Maxwell filter has rebuilt its bad channels, and left no residual to judge by.
     if options.detect and not maxwell_record(measurement.info) and good.sum() > _NEIGHBOURS:
         n_values = 2 * band.high * np.diff(ranges).sum() / sfreq
@@ -61,6 +61,15 @@ def find_bad_channels(
             good &= np.sum(wrong | ((misses > 0) & (noise > _NOISIER)), axis=0) < needed
     bad[:n_sensors] = ~good
     return bad
+
+
+def _without_references(piece: FloatArray, n_sensors: int) -> FloatArray:
+    """A dead sensor is not flat once the references have been subtracted from it, as on CTF."""
+    sensors, references = piece[:n_sensors].astype(float), piece[n_sensors:].astype(float)
+    if not 0 < _VALUES_PER_PREDICTOR * len(references) < piece.shape[1]:
+        return sensors
+    span = np.linalg.qr(references.T)[0]
+    return sensors - sensors @ span @ span.T
 
 
 def _flat(window: FloatArray, good: BoolArray, helmet: Helmet, options: Channels) -> BoolArray:

@@ -114,6 +114,16 @@ def test_ctf_gradients_are_mnes_from_any_grade(real_data):
     assert raw.compensation_grade == 0
 
 
+@pytest.mark.parametrize("grade", [0, 3])
+def test_a_dead_ctf_sensor_is_found_though_compensation_gives_it_a_signal(real_data, grade):
+    raw = planted(header_of(real_data, "CTF"))
+    dead = mne.pick_types(raw.info, meg=True, ref_meg=False)[40]
+    raw[dead] = 0
+    raw.apply_gradient_compensation(grade, **QUIET)
+    result, _ = run(raw, **PLAIN)
+    assert result.quality["BadChannels"] == [raw.ch_names[dead].split("-")[0]]
+
+
 def test_field_correction_is_mnes():
     raw = with_room_noise(planted(opm_header(), 3))
     result, _ = run(raw, **PLAIN)
