@@ -8,7 +8,10 @@ from mne.io.constants import FIFF
 
 from megrel_bids.arrays import FloatArray
 from megrel_bids.coil_table import COIL_TYPE_BITS, coil_definitions
+from megrel_bids.preprocessing.poses import USUAL_CENTRE
 
+# In metres: from the head's centre to any sensor, and from the helmet's centre to the head's.
+NEAREST_SENSOR, _HELMET_RADIUS = 0.05, 0.12
 # Coil types are numbered by maker, in thousands.
 _SYSTEMS = {3: "MEGIN", 4: "4D", 5: "CTF", 6: "KIT", 8: "OPM"}
 
@@ -37,7 +40,22 @@ def is_placed(channel: dict) -> bool:
 
 
 def head_pose(info: mne.Info) -> FloatArray | None:
-    """The device-to-head transform, or None if the head was not located."""
+    """The device-to-head transform, or None if the head was not located, or not where one fits."""
+    return None if has_impossible_pose(info) else _stored_pose(info)
+
+
+def has_impossible_pose(info: mne.Info) -> bool:
+    """Whether a failed fit of MEGIN's coils put the head on the sensors or outside the helmet."""
+    pose = _stored_pose(info)
+    if pose is None or system_of(info) != "MEGIN":
+        return False
+    centre = np.linalg.pinv(pose)[:3] @ np.r_[USUAL_CENTRE, 1]
+    places = np.array([ch["loc"][:3] for ch in channels_of_kind(info, FIFF.FIFFV_MEG_CH)])
+    distances = np.linalg.norm(places[places.any(axis=1)] - centre, axis=1)
+    return bool(np.any(distances < NEAREST_SENSOR) or np.linalg.norm(centre) > _HELMET_RADIUS)
+
+
+def _stored_pose(info: mne.Info) -> FloatArray | None:
     stored = info["dev_head_t"]
     if stored is None or not np.isfinite(stored["trans"]).all():
         return None

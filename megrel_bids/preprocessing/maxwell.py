@@ -12,13 +12,12 @@ from megrel_bids.notes import Notes
 from megrel_bids.preprocessing import multipoles
 from megrel_bids.preprocessing.calibration import Calibration
 from megrel_bids.preprocessing.components import Filtered
-from megrel_bids.preprocessing.headers import head_pose
+from megrel_bids.preprocessing.headers import NEAREST_SENSOR, head_pose
 from megrel_bids.preprocessing.multipoles import Coils, column_pinv, n_moments
 from megrel_bids.preprocessing.poses import USUAL_CENTRE, centred, head_centre
 from megrel_bids.settings.cleaning import Maxwell
 
 _WORST_CONDITION = 1000.0
-_NEAREST_SENSOR = 0.05
 _LOST_FIELD = 1e-6
 
 
@@ -77,15 +76,19 @@ def new_expansion(
     elif origin is None:
         notes.warn("No head shape gives the head's centre; Maxwell filtering took (0, 0, 40) mm.")
         origin = USUAL_CENTRE
-    frame = centred(np.eye(4), origin)
-    centre = np.linalg.inv(frame @ pose)[:3, 3]
-    if np.linalg.norm(positions - centre, axis=1).min() < _NEAREST_SENSOR:
-        raise MegrelError(
-            "the head position puts sensors inside the head, so Maxwell filtering cannot work. "
-            "Check the device-to-head transform."
+    elif _clearance(positions, pose, origin) < NEAREST_SENSOR:
+        notes.warn(
+            "The head shape's centre is too near a sensor; Maxwell filtering took (0, 0, 40) mm."
         )
+        origin = USUAL_CENTRE
+    frame = centred(np.eye(4), origin)
     moments = np.arange(n_moments(options.internal_order))
     return Expansion(frame, options.internal_order, options.external_order, moments)
+
+
+def _clearance(positions: FloatArray, pose: FloatArray, origin: FloatArray) -> float:
+    centre = np.linalg.inv(pose)[:3] @ np.r_[origin, 1]
+    return float(np.linalg.norm(positions - centre, axis=1).min())
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from megrel_bids.notes import Notes
 from megrel_bids.preprocessing.calibration import Calibration, read_calibration
 from megrel_bids.preprocessing.components import Components, Filtered, principal, sensor_limits
 from megrel_bids.preprocessing.filtered_before import EarlierFilter, pose_when_filtered
-from megrel_bids.preprocessing.headers import head_pose, maxwell_record
+from megrel_bids.preprocessing.headers import has_impossible_pose, head_pose, maxwell_record
 from megrel_bids.preprocessing.helmet import Helmet
 from megrel_bids.preprocessing.history import history_entry, recorded_expansions
 from megrel_bids.preprocessing.maxwell import Expansion, Separation, new_expansion
@@ -206,6 +206,11 @@ def plan_maxwell(
     """
     if helmet.system != "MEGIN":
         return None
+    if has_impossible_pose(info):
+        notes.warn(
+            "The stored head position puts sensors inside the head, or the head outside the "
+            "helmet, so it was not used. Fit the head coils again."
+        )
     done = bool(maxwell_record(info))
     if options.method == "off" and not done:
         if not info.get("maxshield"):

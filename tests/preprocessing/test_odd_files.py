@@ -58,6 +58,17 @@ def test_positions_stored_in_an_unfiltered_file_are_compensated():
     assert error(scaled(result, topography(result, 4.5)), scaled(result, topography(still))) < 0.04
 
 
+@pytest.mark.parametrize("millimetres", [(80, 0, 0), (0, 0, 400)])
+def test_an_impossible_head_position_costs_neither_this_visit_nor_the_other(millimetres):
+    sound = planted(sensor_header(None, 300.0))
+    wrong = mne.io.RawArray(sound.get_data(), shifted(sound.info, millimetres), **QUIET)
+    result, notes = run(wrong, others=[sound.info], **PLAIN)
+    assert warned(notes, "stored head position")
+    other, _ = run(sound, others=[wrong.info], **PLAIN)
+    assert np.array_equal(other.raw.info["dev_head_t"]["trans"], sound.info["dev_head_t"]["trans"])
+    assert error(scaled(result, topography(result)), scaled(other, topography(other))) < 0.1
+
+
 def test_an_unknown_system_without_references_says_that_its_noise_remains():
     info = opm_header()
     for channel in info["chs"]:
