@@ -2,7 +2,8 @@
 
 import zipfile
 import zlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -24,11 +25,22 @@ def write_arrays(path: Path, arrays: Iterable[tuple[str, ArrayLike]]) -> None:
 
 def read_arrays(path: Path, *names: str) -> list[NDArray[Any]]:
     """The arrays of these names."""
+    with _opened(path, names) as archive:
+        return [archive[name] for name in names]
+
+
+def array_names(path: Path) -> list[str]:
+    with _opened(path, ()) as archive:
+        return list(archive.files)
+
+
+@contextmanager
+def _opened(path: Path, names: tuple[str, ...]) -> Iterator[Any]:
     try:
         with path.open("rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as archive:
-            return [archive[name] for name in names]
+            yield archive
     except (zipfile.BadZipFile, zlib.error, KeyError, ValueError, EOFError) as error:
+        lacking = f", or lacks the arrays {', '.join(names)}" if names else ""
         raise MegrelError(
-            f"{path} is damaged, or lacks the arrays {', '.join(names)}. Remove it, and run the "
-            "level that wrote it again."
+            f"{path} is damaged{lacking}. Remove it, and run the level that wrote it again."
         ) from error

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numba import njit
 from scipy.optimize import linear_sum_assignment
+from scipy.sparse import csr_array
 from scipy.spatial.distance import cdist
 
 from megrel_bids.arrays import FloatArray, IntArray
@@ -46,23 +47,28 @@ class NeuralGas:
 
     def codebooks(self, groups: Sequence[FloatArray], seed: int) -> list["Codebook"]:
         """A codebook for each group of points, all of one size and matched to the first."""
+        # In sparse graphs the lowest eigenvalues are always 0, and so are those of any state.
+        first = min(int(points.any(axis=0).argmax()) for points in groups)
+        groups = [np.ascontiguousarray(points[:, first:]) for points in groups]
         for n_states in range(2, self.max_states + 1):
             learned = [self.prototypes(points, n_states, seed) for points in groups]
             errors = list(map(reconstruction_error, groups, learned))
             if max(errors) < self.max_error:
                 break
+        matched = [own[linear_sum_assignment(cdist(learned[0], own))[1]] for own in learned]
         return [
-            Codebook(own[linear_sum_assignment(cdist(learned[0], own))[1]], error)
-            for own, error in zip(learned, errors, strict=True)
+            Codebook(np.pad(own, ((0, 0), (first, 0))), error, centred_error(points, error))
+            for own, error, points in zip(matched, errors, groups, strict=True)
         ]
 
 
 @dataclass(frozen=True, eq=False)
 class Codebook:
-    """Prototypes (n_states, n_values), and their `reconstruction_error`."""
+    """Prototypes (n_states, n_values), their `reconstruction_error` and `centred_error`."""
 
     prototypes: FloatArray
     error: float
+    centred_error: float
 
 
 @njit(cache=True, fastmath={"reassoc", "contract"})
@@ -94,16 +100,25 @@ def _adapt(
                     prototypes[state, v] += share * (point[v] - prototypes[state, v])
 
 
-def nearest_states(points: FloatArray, prototypes: FloatArray) -> IntArray:
+def nearest_states(points: FloatArray | csr_array, prototypes: FloatArray) -> IntArray:
     """The index of the prototype that is nearest to each point."""
-    return np.argmin(np.sum(prototypes**2, axis=1) - 2 * points @ prototypes.T, axis=1)
+    gains = points @ prototypes.T
+    gains -= np.sum(prototypes**2, axis=1) / 2
+    return np.argmax(gains, axis=1)
 
 
 def reconstruction_error(points: FloatArray, prototypes: FloatArray) -> float:
     """``Σ‖x − x̂‖² / Σ‖x‖²``, with each point's nearest prototype as ``x̂``."""
     total = np.einsum("ij,ij->", points, points, dtype=np.float64)
-    gains = np.max(2 * points @ prototypes.T - np.sum(prototypes**2, axis=1), axis=1)
-    return max(0.0, float(1 - gains.sum() / total)) if total else 0.0
+    gains = (2 * prototypes) @ points.T
+    gains -= np.sum(prototypes**2, axis=1, keepdims=True)
+    return max(0.0, float(1 - gains.max(axis=0).sum() / total)) if total else 0.0
+
+
+def centred_error(points: FloatArray, error: float) -> float:
+    """A `reconstruction_error` as a share of ``Σ‖x − x̄‖²``, which one state leaves whole."""
+    spread = float(points.var(axis=0).sum()) * len(points)
+    return error * float(np.einsum("ij,ij->", points, points)) / spread if spread else np.nan
 
 
 @dataclass(frozen=True, eq=False)

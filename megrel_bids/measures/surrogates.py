@@ -44,11 +44,16 @@ class SurrogateTest:
 
     def passed(self, counts: IntArray) -> BoolArray:
         """Which of one graph's links pass Benjamini and Hochberg's rule, given each one's ``b``."""
+        needed = self.links_needed(len(counts))
+        so_far = np.cumsum(np.bincount(counts, minlength=len(needed)))[: len(needed)]
+        return counts <= np.flatnonzero(so_far >= needed).max(initial=-1)
+
+    def links_needed(self, n_links: int) -> IntArray:
+        """For each ``b`` that can pass at all: how many links must have that ``b`` or a lower."""
         n = len(self.cuts)
-        tally = np.bincount(counts, minlength=n + 1)
         p = (np.arange(n + 1) + self.plus_one) / (n + self.plus_one)
-        fits = (tally > 0) & (p * len(counts) <= self.fdr * np.cumsum(tally) * (1 + 1e-12))
-        return counts <= np.flatnonzero(fits).max(initial=-1)
+        needed = np.ceil(p * n_links / (self.fdr * (1 + 1e-12))).astype(np.int64)
+        return needed[needed <= n_links]
 
 
 def draw_cuts(n_samples: int, reach: float, count: int, seed: int) -> IntArray:

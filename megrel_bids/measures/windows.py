@@ -57,6 +57,13 @@ def lay_windows(stretches: IntArray, length: int, step: float) -> tuple[IntArray
     return np.concatenate(starts), np.repeat(np.arange(len(starts)), list(map(len, starts)))
 
 
+def leakage_slopes(signals: ComplexArray) -> FloatArray:
+    """The real regression coefficient of each target (column) on each seed (row)."""
+    flat = signals.view(np.float64)
+    products = flat @ flat.T
+    return products / np.maximum(np.diag(products), np.finfo(float).tiny)[:, None]
+
+
 class WindowCoupling:
     """``iplv`` or ``lcaec`` in windows of `length` samples.
 
@@ -71,9 +78,7 @@ class WindowCoupling:
         self.carried = carriers(signals, metric)
         self._slopes = None
         if metric == "lcaec":
-            flat = signals.view(np.float64)
-            products = flat @ flat.T
-            self._slopes = products / np.maximum(np.diag(products), np.finfo(float).tiny)[:, None]
+            self._slopes = leakage_slopes(signals)
             self._parts = np.stack([signals.real.T, signals.imag.T], axis=1).copy()
 
     def at(self, start: int) -> tuple[FloatArray, FloatArray]:

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from megrel_bids.reports import tables
-from megrel_bids.reports.blocks import Block, Figure, Section, present
+from megrel_bids.reports.blocks import Block, Figure, Paragraph, Section, present
 from megrel_bids.reports.figures.cells import CORRELATION_SCALE, CellPanel, cells_image
 from megrel_bids.reports.folder import Result
 from megrel_bids.reports.group.condition import Condition
@@ -26,7 +26,9 @@ def section(condition: Condition) -> Section:
         "Which window is the most reliable?",
         metric_tabs(condition, "windowsearch", _pane),
         "The best r of many is too high, since it was chosen and scored on the same people. The "
-        "cross-validated r is what the choice of one half of them gives in the other half.",
+        "cross-validated r is what the choice of one half of them gives in the other half. "
+        "Neither has been compared with chance: people whose spectra differ give a high r with no "
+        "coupling at all. A run at the best windows makes that comparison.",
         "Windows",
     )
 
@@ -48,4 +50,8 @@ def _pane(condition: Condition, rows: pd.DataFrame, result: Result) -> list[Bloc
         "The transition rate's r between repeats. A dot marks the highest.",
         [result.file],
     )
-    return present(figure, tables.frame_table(best[0], _COLUMNS, "", [best[1].file]))
+    blocks = present(figure, tables.frame_table(best[0], _COLUMNS, "", [best[1].file]))
+    if settings := condition.sibling(result, suffix="windowsettings", extension=".toml"):
+        usage = f"To apply these windows to any dataset, run it with --config-file {settings.file}"
+        blocks.append(Paragraph(usage))
+    return blocks

@@ -1,10 +1,11 @@
 """Learning states from the eigenvalues that the participant level stored."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, fields
 from pathlib import Path
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from megrel_bids.arrays import FloatArray, IntArray
 from megrel_bids.derivatives.archives import read_arrays
@@ -15,6 +16,8 @@ from megrel_bids.workflows.group.study import Study
 
 Files = dict[int, Path]
 """The files of one kind, by the index of their recording in the cohort."""
+Reader = Callable[[Path, int], csr_array]
+"""Gives a file's eigenvalues (n_windows, width), for a width."""
 
 
 def attachments(study: Study, suffix: str, controls: bool = False) -> Iterator[tuple[Kind, Files]]:
@@ -53,8 +56,8 @@ class LearnedStates:
         return max(codebook.error for codebook in self.codebooks.values())
 
 
-def learn_states(study: Study, files: Files, array: str) -> LearnedStates | None:
-    """From the eigenvalues called `array`; None if a codebook would see only empty graphs.
+def learn_states(study: Study, files: Files, read: Reader) -> LearnedStates | None:
+    """None if a codebook would see only empty graphs.
 
     The files are read twice, since those of a search would not fit in memory together.
     """
@@ -66,25 +69,26 @@ def learn_states(study: Study, files: Files, array: str) -> LearnedStates | None
     }
     share = max(1, section.max_windows // len(files))
     for index, path in files.items():
-        points = _eigenvalues(path, array, width)
-        rows = np.linspace(0, len(points) - 1, min(share, len(points))).round().astype(np.int64)
-        samples[keys[index]].append(points[rows])
+        points = read(path, width)
+        n = points.shape[0]
+        rows = np.linspace(0, n - 1, min(share, n)).round().astype(np.int64)
+        samples[keys[index]].append(points[rows].toarray())
     pools = [np.concatenate(parts) for parts in samples.values()]
     if not all(pool.any() for pool in pools):
         return None
     gas = NeuralGas(**{f.name: getattr(section, f.name) for f in fields(NeuralGas)})
     codebooks = dict(zip(samples, gas.codebooks(pools, study.settings.random_seed), strict=True))
-    return assign_states(study, codebooks, files, array)
+    return assign_states(study, codebooks, files, read)
 
 
 def assign_states(
-    study: Study, codebooks: dict[int | None, Codebook], files: Files, array: str
+    study: Study, codebooks: dict[int | None, Codebook], files: Files, read: Reader
 ) -> LearnedStates:
     """Give each window the nearest state of its recording's codebook."""
     sequences = {}
     for index, path in files.items():
         if codebook := codebooks.get(codebook_key(study, index)):
-            points = _eigenvalues(path, array, codebook.prototypes.shape[1])
+            points = read(path, codebook.prototypes.shape[1])
             sequences[index] = nearest_states(points, codebook.prototypes)
     return LearnedStates(codebooks, sequences)
 
@@ -96,7 +100,7 @@ def codebook_key(study: Study, index: int) -> int | None:
     return cohort.repeats[cohort.cells[index][1]] if by_repeat else None
 
 
-def _eigenvalues(path: Path, array: str, width: int) -> FloatArray:
+def eigenvalues(path: Path, width: int, array: str = "eigenvalues") -> csr_array:
     """A node that a recording lacks counts as one with no link, which adds an eigenvalue of 0."""
     (values,) = read_arrays(path, array)
     fits = values.ndim == 2 and values.dtype.kind == "f" and values.shape[1] <= width
@@ -105,4 +109,4 @@ def _eigenvalues(path: Path, array: str, width: int) -> FloatArray:
             f"{path}: `{array}` needs a finite number for each window and node. Remove the file, "
             "and run the participant level again."
         )
-    return np.pad(values.astype(np.float64), ((0, 0), (width - values.shape[1], 0)))
+    return csr_array(np.pad(values.astype(np.float64), ((0, 0), (width - values.shape[1], 0))))

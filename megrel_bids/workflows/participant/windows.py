@@ -11,6 +11,7 @@ from megrel_bids.arrays import IntArray
 from megrel_bids.derivatives.archives import ARCHIVE, write_arrays
 from megrel_bids.measures.signals import BandSignals
 from megrel_bids.measures.surrogates import live_pairs, uncoupled
+from megrel_bids.measures.window_sweep import sweep_windows
 from megrel_bids.measures.windows import (
     WindowCoupling,
     WindowGraphs,
@@ -140,8 +141,9 @@ class _Job:
 
     def store_search(self) -> None:
         description = (
-            "For length i of `cycles`: `eigenvalues_i` and `stretches_i` of its windows, and "
-            "`rows_i_j`, those of them that step j of `step_cycles` visits"
+            "For the windows of length i of `cycles`: `stretches_i`; `ranks_i`, how many "
+            "eigenvalues are not 0; those, in `values_i`; and `hops_i_j`, whose running sum gives "
+            "the windows that step j of `step_cycles` visits"
         )
         self._write("windowsearch", self._search_arrays(), {"Description": description})
 
@@ -151,19 +153,23 @@ class _Job:
         yield from (("nodes", self.place.nodes), ("cycles", lengths), ("step_cycles", steps))
         signals = self.signals(lengths[0] * self.cycle, steps[0] * self.cycle)
         test, per_cycle = surrogate_test(self.analysis, signals), self.cycle * signals.sfreq
-        for i, cycles in enumerate(lengths):
-            length = _length(signals, cycles * self.cycle)
-            laid = [lay_windows(signals.stretches, length, step * per_cycle)[0] for step in steps]
-            # The steps share most of their windows, which are computed once.
-            starts = np.unique(np.concatenate(laid))
-            eigenvalues: ArrayLike = np.zeros((0, len(self.place.nodes)), np.float32)
-            if len(starts):
-                graphs = window_graphs(signals.analytic, self.metric, length, starts, test)
-                eigenvalues = graphs.eigenvalues
-            yield f"eigenvalues_{i}", eigenvalues
-            yield f"stretches_{i}", np.searchsorted(signals.stretches[:, 1], starts, side="right")
-            for j, own in enumerate(laid):
-                yield f"rows_{i}_{j}", np.searchsorted(starts, own).astype(np.int32)
+        samples = [_length(signals, cycles * self.cycle) for cycles in lengths]
+
+        def laid(length: int) -> list[IntArray]:
+            return [lay_windows(signals.stretches, length, step * per_cycle)[0] for step in steps]
+
+        # The steps share most of their windows, which are computed once.
+        starts = [np.unique(np.concatenate(laid(length))) for length in samples]
+        found = sweep_windows(signals.analytic, self.metric, samples, starts, test)
+        for i, (length, own, spectra) in enumerate(zip(samples, starts, found, strict=True)):
+            yield f"ranks_{i}", spectra.counts.astype(np.uint16)
+            # Three digits are far more than tell one state from another, at half the size.
+            yield f"values_{i}", spectra.values.astype(np.float16)
+            stretches = np.searchsorted(signals.stretches[:, 1], own, side="right")
+            yield f"stretches_{i}", stretches.astype(np.int32)
+            for j, visited in enumerate(laid(length)):
+                hops = np.diff(np.searchsorted(own, visited), prepend=0)
+                yield f"hops_{i}_{j}", hops.astype(np.min_scalar_type(hops.max(initial=0)))
 
     def _write(
         self, suffix: str, arrays: Iterator[tuple[str, ArrayLike]], sidecar: dict[str, object]

@@ -25,6 +25,7 @@ from megrel_bids.workflows.group.codebooks import (
     assign_states,
     attachments,
     codebook_key,
+    eigenvalues,
     learn_states,
 )
 from megrel_bids.workflows.group.study import Study
@@ -45,7 +46,7 @@ def run(study: Study) -> None:
     features: dict[str, list[tuple[pd.DataFrame, dict[str, FloatArray]]]] = defaultdict(list)
     controls = dict(attachments(study, "windows", controls=True))
     for kind, files in attachments(study, "windows"):
-        states = learn_states(study, files, "eigenvalues")
+        states = learn_states(study, files, eigenvalues)
         if states is None:
             study.leave_out(f"Learning states of {kind}", "no window has a link")
             study.notes.warn("In some bands no window has a link, so they have no states.")
@@ -54,7 +55,7 @@ def run(study: Study) -> None:
         values = {"": _statistics(study, files, states)}
         for control, own in controls.items():
             if replace(control, data="") == kind:
-                assigned = assign_states(study, states.codebooks, own, "eigenvalues")
+                assigned = assign_states(study, states.codebooks, own, eigenvalues)
                 values[control.data] = _statistics(study, own, assigned)
         features[kind.where].append((_keys(kind, states.count), values))
         _write_sequences(study, kind, files, states)

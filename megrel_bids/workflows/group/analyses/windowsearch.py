@@ -1,17 +1,26 @@
 """The window and step that make the transition rate most reliable, and that choice's worth."""
 
 from collections import defaultdict
+from functools import partial
 
 import numpy as np
 import pandas as pd
+import tomli_w
 
 from megrel_bids.arrays import FloatArray
 from megrel_bids.derivatives.archives import read_arrays
+from megrel_bids.derivatives.names import ResultName
 from megrel_bids.measures.states import state_statistics
 from megrel_bids.reliability.retest import mean_pearson, search_most_reliable
+from megrel_bids.settings.loading import FORMAT_KEY
+from megrel_bids.version import FORMAT_VERSION
+from megrel_bids.workflows.group import searched_windows
 from megrel_bids.workflows.group.codebooks import Files, attachments, learn_states
 from megrel_bids.workflows.group.cohort import mean
 from megrel_bids.workflows.group.study import Study
+
+# The tables of settings that make a window's graph and its state what they were in the search.
+_CARRIED_OVER = ("preset", "bands", "connectivity", "surrogates", "windows", "states")
 
 
 def run(study: Study) -> None:
@@ -42,6 +51,23 @@ def run(study: Study) -> None:
         study.write("windowsearch", parts, description, where)
         description = "The window of highest r, and the r of such a choice in other participants."
         study.write("bestwindow", choices[where], description, where)
+        if choices[where]:
+            _write_settings(study, where, pd.concat(choices[where]))
+
+
+def _write_settings(study: Study, where: str, best: pd.DataFrame) -> None:
+    """A file for ``--config-file``, free of all that belongs to this dataset or machine."""
+    tables = study.settings.model_dump(mode="json", include=set(_CARRIED_OVER))
+    windows = tables["windows"]
+    windows |= {"enabled": True, "search": False}
+    for row in best.itertuples():
+        windows["per_band"][f"{row.metric}-{row.band}"] = [row.cycles, row.step_cycles]
+    text = tomli_w.dumps({FORMAT_KEY: FORMAT_VERSION, **tables})
+    study.writer.file(
+        ResultName(study.condition, "windowsettings", where, extension=".toml"),
+        lambda path: path.write_text(text, encoding="utf-8"),
+        study.sidecar("Settings that apply the best windows to another dataset."),
+    )
 
 
 def _try_length(
@@ -51,15 +77,15 @@ def _try_length(
 
     A step only samples the windows of its length, so one codebook serves all steps.
     """
-    cohort, states = study.cohort, learn_states(study, files, f"eigenvalues_{length}")
+    cohort = study.cohort
+    states = learn_states(study, files, partial(searched_windows.eigenvalues, length=length))
     rates = np.full((len(cohort.recordings), len(steps)), np.nan)
     rows = pd.DataFrame({"step_cycles": steps, "states": np.nan, "occupancy_r": np.nan})
     if states is None:
         return rows, rates
     occupancies = np.full((*rates.shape, states.count), np.nan)
-    names = [f"rows_{length}_{step}" for step in range(len(steps))]
     for index, path in files.items():
-        stretches, *visited = read_arrays(path, f"stretches_{length}", *names)
+        stretches, visited = searched_windows.visits(path, length, len(steps))
         for step, own in enumerate(visited):
             found = state_statistics(states.sequences[index][own], stretches[own], states.count)
             rates[index, step], occupancies[index, step] = found.transition_rate, found.occupancy
