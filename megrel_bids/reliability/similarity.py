@@ -11,6 +11,7 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from megrel_bids.arrays import FloatArray, IntArray
+from megrel_bids.reliability.rank_tests import paired_permutation
 
 _SATURATED = 0.99
 
@@ -65,6 +66,24 @@ def subsets(n: int, size: int, draws: int, seed: int) -> FloatArray:
     weights = np.zeros((len(chosen), n))
     np.put_along_axis(weights, chosen, 1.0, axis=1)
     return weights
+
+
+def agreement_beyond_chance(
+    maps: FloatArray, twins: FloatArray, permutations: int, seed: int
+) -> tuple[float, float, float]:
+    """The mean r between two people's maps; that between their twins; and p of the first's lead.
+
+    Both are (n_people, n_points). With no coupling, a map and its twin could change places. That
+    only turns the sign of one person's term in the difference of the two means, so the test
+    of signs is exact, though the pairs are not independent.
+    """
+    real, null = (_centred(each) for each in (maps, twins))
+    for each in (real, null):
+        each /= np.maximum(np.linalg.norm(each, axis=1, keepdims=True), np.finfo(float).tiny)
+    both, pairs = real + null, np.triu_indices(len(real), 1)
+    terms = np.sum((real - null) * (both.sum(axis=0) - both), axis=1)
+    p = paired_permutation(terms, permutations, seed).p
+    return float((real @ real.T)[pairs].mean()), float((null @ null.T)[pairs].mean()), p
 
 
 def fit_sigmoid(x: FloatArray, y: FloatArray) -> dict[str, float]:

@@ -95,6 +95,19 @@ class NodeMap:
         return palette_image(pixels.astype(np.uint8), scale, WIDTH)
 
 
+def region_image(points: FloatArray, centre: Sequence[float], scale: Scale) -> Image:
+    """MNI `points` in the scale's last colour and `centre` in white, in the views of nodes."""
+    everything, order = np.vstack([points, centre]), np.arange(len(points) + 1)
+    from_left, from_above = (_dots(everything, plane, order, 3.5) for plane in ((1, 2), (0, 1)))
+    node = _side_by_side(from_left[:, ::-1], from_above, -1)
+    brain = _side_by_side(_silhouette((1, 2))[:, ::-1], _silhouette((0, 1)), False)
+    pixels = np.where(node >= 0, scale.levels(scale.high), np.where(brain, BORDER, BACKGROUND))
+    pixels[edges(brain) & (node < 0)] = OUTLINE
+    pixels[node == len(points)] = BACKGROUND
+    pixels[edges(node == len(points))] = OUTLINE
+    return palette_image(pixels.astype(np.uint8), scale, WIDTH)
+
+
 def _to_pixels(points: FloatArray, plane: tuple[int, int]) -> tuple[FloatArray, tuple[int, int]]:
     """Columns and rows of MNI points, and the image's width and height."""
     per_mm = DENSITY * WIDTH / (_HIGH - _LOW)[:2].sum()

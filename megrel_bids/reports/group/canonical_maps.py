@@ -7,18 +7,28 @@ import numpy as np
 import pandas as pd
 
 from megrel_bids.arrays import FloatArray
+from megrel_bids.derivatives.names import sidecar_path
 from megrel_bids.derivatives.stacked_maps import read_stacked
 from megrel_bids.reports import labels, tables
 from megrel_bids.reports.blocks import Gallery, Tile, landscape
-from megrel_bids.reports.figures.brain import CORTEX_VIEWS, cortex_image, volume_on_cortex
+from megrel_bids.reports.figures.brain import (
+    CORTEX_VIEWS,
+    cortex_image,
+    region_image,
+    volume_on_cortex,
+)
 from megrel_bids.reports.figures.colours import Scale
 from megrel_bids.reports.folder import Result
+from megrel_bids.reports.group import chance
 from megrel_bids.reports.group.condition import Condition
 from megrel_bids.reports.painters import on_cortex, whole_maps
 from megrel_bids.sources.template import VERTICES_PER_HEMISPHERE
+from megrel_bids.text.structured import read_json
 
 MOST_PARTICIPANTS = 12
 _SCALE = Scale("Connectivity", 0.0, 1.0, ticks=((0, "lowest"), (1, "highest")))
+_REGION = Scale("", 0.0, 1.0, "Reds")
+_SIMILARITIES = "r is the whole-brain and contralateral similarity with the mean of all."
 _CAPTION = (
     f"Each map spans its own range, given under it; a dot is the template seed. {CORTEX_VIEWS}"
 )
@@ -35,11 +45,32 @@ def mean_maps(condition: Condition, where: str, networks: list[str]) -> Gallery 
         tiles[name, "Mean of all"] = _tile(
             condition, on_cortex(parts), f"Mean map of {name}", parts
         )
+        if twins := list(filter(None, (chance.twin(condition, part) for part in parts))):
+            alt = f"Mean map of {name} on scrambled data"
+            tiles[name, "Mean, scrambled"] = _tile(condition, on_cortex(twins), alt, twins)
     for name, parts in _files(condition, "examples", where, networks):
+        similarities = read_json(sidecar_path(parts[0].path)).get("Similarities", {})
         for label, values in _frames(parts):
-            tiles[name, label] = _tile(condition, values, f"{label} of {name}", parts)
+            r = ", ".join(map(tables.decimals, similarities.get(label, ())))
+            alt = f"{label} of {name}"
+            tiles[name, label] = _tile(condition, values, alt, parts, r and f"; r {r}")
     drawn = {key: tile for key, tile in tiles.items() if tile}
-    return Gallery(drawn, _SCALE.legend, _CAPTION) if drawn else None
+    return Gallery(drawn, _SCALE.legend, f"{_CAPTION} {_SIMILARITIES}") if drawn else None
+
+
+def candidate_regions(condition: Condition, where: str) -> Gallery | None:
+    """The sources among which each seed was optimised."""
+    result = condition.one("candidates", where=where)
+    points, tiles = condition.folder.settings.get("seeds", {}).get("points", {}), {}
+    if result is None:
+        return None
+    for seed, rows in result.table.groupby("seed", sort=False):
+        sources = rows[list("xyz")].drop_duplicates().to_numpy(float)
+        image = region_image(sources, points.get(seed, sources.mean(axis=0)), _REGION)
+        count = labels.counted(len(sources), "source")
+        tiles["", seed] = Tile(image, f"The {count} around the seed {seed}", result.file, count)
+    caption = "The candidates are red and the template seed white, from the left and from above."
+    return Gallery(tiles, None, caption, "Where an optimised seed may lie")
 
 
 def own_maps(condition: Condition, where: str, similarities: pd.DataFrame) -> Gallery | None:
@@ -53,7 +84,7 @@ def own_maps(condition: Condition, where: str, similarities: pd.DataFrame) -> Ga
             alt = f"Mean map of {name} in sub-{label}"
             if tile := _tile(condition, values, alt, parts, f"; r {whole}, {other}"):
                 tiles[f"sub-{label}", name] = tile
-    caption = f"{_CAPTION} r is the whole-brain and contralateral similarity with the mean of all."
+    caption = f"{_CAPTION} {_SIMILARITIES}"
     if rows["participant"].nunique() > MOST_PARTICIPANTS:
         caption += f" The first {MOST_PARTICIPANTS} participants are shown."
     shown = landscape(tiles) if rows["participant"].nunique() <= 5 else tiles

@@ -8,11 +8,11 @@ import pandas as pd
 from megrel_bids.reports import labels, tables
 from megrel_bids.reports.blocks import Block, Figure, Folded, Paragraph, Section, tabs, with_table
 from megrel_bids.reports.figures.axes import Layout
-from megrel_bids.reports.figures.colours import INK
+from megrel_bids.reports.figures.colours import INK, SERIES
 from megrel_bids.reports.figures.curves import Axis, Curve, Panel, curves_image, icc_axis
 from megrel_bids.reports.figures.intervals import intervals_image
 from megrel_bids.reports.folder import Result
-from megrel_bids.reports.group import robust
+from megrel_bids.reports.group import chance, robust
 from megrel_bids.reports.group.condition import Condition
 
 _NAMES = {
@@ -22,6 +22,9 @@ _NAMES = {
     "proportional-gce": "Proportional, optimum",
     "omst-gce": "OMST, optimum",
 }
+_MEASURE = ["metric", "band", "measure"]
+# The study looked for a difference between the thresholds under this density.
+_SPARSE = 0.2
 _DENSITY = Axis("Density (%)", (0, 102), {float(each): str(each) for each in range(0, 101, 25)})
 _MARK = {"color": INK, "marker": "|", "linestyle": "", "markeredgewidth": 3, "markersize": 6}
 _KEYS: dict[str, tuple[str, tables.Format]] = {
@@ -46,6 +49,7 @@ def section(condition: Condition) -> Section:
     def pane(rows: pd.DataFrame, result: Result) -> list[Block]:
         found = condition.sibling(result, suffix="thresholdtests")
         tests = (condition.rows(found), found.file) if found else None
+        rows = chance.beside(condition, rows, result, [*_MEASURE, "threshold", "density"], "icc")
         known = rows[rows["icc"].notna()]
         swept = rows[rows["threshold"].isin(["proportional", "omst"])]
         bands = {
@@ -53,7 +57,9 @@ def section(condition: Condition) -> Section:
             for band in condition.bands(swept)
         }
         optima = _optima(condition, known[~known.index.isin(swept.index)], result, tests)
-        return [*_full_graphs(condition, result), *tabs(bands | {"Cost-efficient graphs": optima})]
+        findings = [chance.note(rows["scrambled_icc"], rows["metric"]), _sparse(condition, found)]
+        opening = [*map(Paragraph, filter(None, findings)), *_full_graphs(condition, result)]
+        return [*opening, *tabs(bands | {"Cost-efficient graphs": optima})]
 
     return Section(
         "Does the threshold matter?",
@@ -64,25 +70,54 @@ def section(condition: Condition) -> Section:
     )
 
 
+def _sparse(condition: Condition, tests: Result | None) -> str:
+    """How often the trees beat the proportional threshold in sparse graphs."""
+
+    def counts(result: Result) -> dict[str, str]:
+        rows = result.table.query("family == 'densities' and density < @_SPARSE").dropna(subset="q")
+        wins = rows.assign(wins=(rows["q"] < condition.level) & (rows["difference"] < 0))
+        cases = wins.groupby(_MEASURE, sort=False)["wins"].any().groupby("measure", sort=False)
+        return {str(measure): f"{own.sum()} of {len(own)}" for measure, own in cases}
+
+    if tests is None or not (real := counts(tests)):
+        return ""
+    twin = chance.twin(condition, tests)
+    scrambled = counts(twin) if twin else {}
+    parts = [
+        f"{labels.measure_name('', measure)} in {text}"
+        + (f" (scrambled: {scrambled[measure]})" if measure in scrambled else "")
+        for measure, text in real.items()
+    ]
+    return (
+        f"Over metrics and bands, OMST is the more reliable at some density under {_SPARSE:.0%} "
+        f"(q < {condition.level:.2g}) for {labels.listed(parts)}."
+    )
+
+
 def _full_graphs(condition: Condition, result: Result) -> list[Block]:
     best = condition.sibling(result, suffix="bestdensity")
     if best is None:
         return []
-    rows = condition.rows(best)
+    rows = chance.beside(condition, condition.rows(best), best, _MEASURE, "icc_full")
     as_good = rows["full_is_as_good"].astype(bool).groupby(rows["measure"], sort=False)
     counts = [
         f"{labels.measure_name('', str(measure))} in {own.sum()} of {len(own)}"
         for measure, own in as_good
     ]
-    full = rows["icc_full"]
+    full, scrambled = rows["icc_full"], rows["scrambled_icc_full"].dropna()
+    by_chance = ""
+    if len(scrambled):
+        mean, sd = map(tables.decimals, (scrambled.mean(), scrambled.std()))
+        by_chance = f"On scrambled data they are {mean} ± {sd}. "
     text = (
         f"With no threshold, the ICCs are {tables.decimals(full.mean())} ± "
         f"{tables.decimals(full.std())} (mean ± SD), from {tables.span(full.min(), full.max())}. "
-        "Over metrics and bands, no density has a better grade for"
+        f"{by_chance}Over metrics and bands, no density has a better grade for"
     )
     columns = _KEYS | {
         "measure": ("Measure", lambda measure: tables.text(_measure(measure))),
         "icc_full": ("ICC, full graph", tables.icc),
+        "scrambled_icc_full": ("The same, scrambled", tables.icc),
         "icc": ("Best ICC", tables.icc),
         "threshold": ("By", _threshold),
         "density": ("At", _density),
@@ -97,7 +132,7 @@ def _sweep(
 ) -> Figure | None:
     if rows["icc"].isna().all():
         return None
-    y, panels = icc_axis(np.maximum(rows["icc"], -1) - 0.06), []
+    y, panels = icc_axis(np.maximum(rows[["icc", "scrambled_icc"]], -1) - 0.06), []
     assert y.limits
     lowest, (low, high) = y.limits[0], robust.ends(rows)
     if y.ticks and lowest < -0.5:
@@ -107,6 +142,7 @@ def _sweep(
             Curve(_NAMES[str(name)], 100 * own["density"], own["icc"], own[low], own[high])
             for name, own in part.sort_values("density").groupby("threshold", sort=True)
         ]
+        curves += _scrambled_curves(part)
         if tests:
             same = tests[0][["metric", "band", "measure"]] == [metric, band, measure]
             differ = tests[0][same.all(axis=1) & (tests[0]["q"] < condition.level)]
@@ -119,9 +155,23 @@ def _sweep(
         f"ICC against density in {rows['band'].iloc[0]}, median {rows['icc'].median():.2f}",
         f"{_with_interval(condition, rows)} Marks show "
         f"where the thresholds differ (q < {condition.level:.2g}). A gap is a measure that is the "
-        "same in everyone, as synchronizability is 0 in a disconnected graph.",
+        "same in everyone, as synchronizability is 0 in a disconnected graph."
+        + (" Dashed lines are from scrambled data." if rows["scrambled_icc"].notna().any() else ""),
         [file, *([tests[1]] if tests else [])],
     )
+
+
+def _scrambled_curves(rows: pd.DataFrame) -> list[Curve]:
+    return [
+        Curve(
+            "",
+            100 * own["density"],
+            own["scrambled_icc"],
+            style={"color": SERIES[index], "linestyle": "--", "linewidth": 1, "marker": ""},
+        )
+        for index, (_, own) in enumerate(rows.sort_values("density").groupby("threshold"))
+        if own["scrambled_icc"].notna().any()
+    ]
 
 
 def _optima(

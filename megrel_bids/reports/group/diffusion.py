@@ -26,7 +26,8 @@ def section(condition: Condition) -> Section:
         "Is a person's network nearest to their own?",
         metric_tabs(condition, "diffusion", _pane),
         "The diffusion distance compares two whole graphs. Where networks are reliable, the lines "
-        "that join one person's repeats are short.",
+        "that join one person's repeats are short. Leakage is personal too, and these distances "
+        "have not been compared with chance.",
         "Distances",
     )
 

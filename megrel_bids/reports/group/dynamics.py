@@ -3,24 +3,38 @@
 import numpy as np
 import pandas as pd
 
+from megrel_bids.reliability.retest import pearson
 from megrel_bids.reports import tables
-from megrel_bids.reports.blocks import Block, Figure, Folded, Section, Table, present, tabs
+from megrel_bids.reports.blocks import (
+    Block,
+    Figure,
+    Folded,
+    Paragraph,
+    Section,
+    Table,
+    present,
+    tabs,
+)
 from megrel_bids.reports.figures.axes import Layout
 from megrel_bids.reports.figures.colours import SERIES
 from megrel_bids.reports.figures.curves import Axis, Curve, Panel, curves_image
 from megrel_bids.reports.folder import Result
-from megrel_bids.reports.group import robust
+from megrel_bids.reports.group import chance, robust
 from megrel_bids.reports.group.condition import Condition
 from megrel_bids.reports.group.metric_panes import BAND_PANELS, band_axis, metric_tabs, related
 
 _MEASURES = {"transition_rate": "Transition rate", "occupancy": "Occupancy"}
+_FEATURE = ["metric", "band", "measure", "state", "next_state"]
 _COLUMNS = {
     "band": ("Band", tables.text),
     "state": ("State", tables.count),
     "mean": ("Mean", tables.estimate),
+    "scrambled_mean": ("Mean, scrambled", tables.estimate),
     "icc": ("ICC", tables.icc),
     "interval": ("Its interval", tables.text),
+    "scrambled_icc": ("ICC, scrambled", tables.icc),
     "r": ("Pearson's r", tables.estimate),
+    "scrambled_r": ("r, scrambled", tables.estimate),
     "n": ("Participants", tables.count),
 }
 
@@ -30,13 +44,16 @@ def section(condition: Condition) -> Section:
         "Are a person's dynamics reliable?",
         metric_tabs(condition, "dynamics", _pane),
         "The transition rate is the share of the steps from one window to the next that change "
-        "the state. Occupancy is the share of the windows in a state.",
+        "the state. Occupancy is the share of the windows in a state. Both also follow a "
+        "person's spectrum, which is reliable with no coupling at all.",
         "Dynamics",
     )
 
 
 def _pane(condition: Condition, rows: pd.DataFrame, result: Result) -> list[Block]:
     panes = {}
+    rows = chance.beside(condition, rows, result, ["recording", *_FEATURE], "value")
+    judged = chance.verdicts(condition, result.name.where, "dynamics")
     for measure, title in _MEASURES.items():
         own = rows[rows["measure"] == measure].dropna(subset="value")
         if own.empty:
@@ -44,11 +61,22 @@ def _pane(condition: Condition, rows: pd.DataFrame, result: Result) -> list[Bloc
         own = own.assign(state=own["state"].fillna(0))
         table = _table(condition, own, result)
         panes[title] = present(
+            Paragraph(chance.note(own["scrambled_value"], own["metric"])),
+            _verdicts(condition, judged, own.iloc[0]),
             _by_band(condition, own, title, result.file),
             _repeat_against_repeat(condition, own, title, result.file),
             table and Folded(table),
         )
     return tabs(panes)
+
+
+def _verdicts(condition: Condition, judged: pd.DataFrame, row: pd.Series) -> Table | None:
+    own = judged[(judged["metric"] == row["metric"]) & (judged["measure"] == row["measure"])]
+    caption = "Scrambled data go through the same states. For occupancy, the mean over the states."
+    files = [each.file for each in condition.find("headline")]
+    return tables.frame_table(
+        own, {"band": _COLUMNS["band"]} | chance.VERDICT_COLUMNS, caption, files
+    )
 
 
 def _label(state: float) -> str:
@@ -57,13 +85,21 @@ def _label(state: float) -> str:
 
 def _by_band(condition: Condition, rows: pd.DataFrame, title: str, file: str) -> Figure:
     bands, panels = condition.bands(rows), []
-    y = Axis(title, (0, min(1.02, 1.1 * rows["value"].max() or 1)))
+    y = Axis(title, (0, min(1.02, 1.1 * rows[["value", "scrambled_value"]].max().max() or 1)))
     for average in ("mean", "median"):
-        values = rows.groupby(["state", "band"])["value"].agg(average).unstack()[bands]
-        curves = [Curve(_label(state), range(len(bands)), own) for state, own in values.iterrows()]
+        curves = []
+        for index, (state, own) in enumerate(rows.groupby("state")):
+            values = own.groupby("band")[["value", "scrambled_value"]].agg(average).reindex(bands)
+            x, look = range(len(bands)), {"color": SERIES[index % len(SERIES)]}
+            curves.append(Curve(_label(state), x, values["value"], style=look))
+            if values["scrambled_value"].notna().any():
+                dashed = look | {"ls": "--", "marker": "o", "mfc": "none", "lw": 1}
+                curves.append(Curve("", x, values["scrambled_value"], style=dashed))
         panels.append(Panel(average.capitalize(), curves, band_axis(bands), y))
     image = curves_image(panels, Layout(columns=2, width=600, height=200))
     caption = "Over all recordings. Each band has its own states, and its own step."
+    if rows["scrambled_value"].notna().any():
+        caption += " Dashed lines and open dots are from scrambled data."
     return Figure(image, f"The mean and median {title.lower()} in each band", caption, [file])
 
 
@@ -88,10 +124,20 @@ def _repeat_against_repeat(
                 correlations.append(np.corrcoef(x, y)[0, 1])
         r = f": {'mean ' * (len(correlations) > 1)}r " if correlations else ""
         heading = band + (r and r + tables.decimals(np.mean(correlations)))
+        if r and not np.isnan(scrambled := _scrambled_r(part, repeats)):
+            heading += f", scrambled {tables.decimals(scrambled)}"
         panels.append(Panel(heading, curves, *axes))
     alt = f"{title} in two repeats. " + "; ".join(panel.title for panel in panels)
     caption = f"{title} in the first two repeats. A dot is a participant; lines are least squares."
     return Figure(curves_image(panels, BAND_PANELS), alt, caption, [file])
+
+
+def _scrambled_r(rows: pd.DataFrame, repeats: list[int]) -> float:
+    """The mean over the states."""
+    values = rows.groupby(["participant", "state", "repeat"])["scrambled_value"].mean().unstack()
+    values = values.reindex(columns=repeats)
+    first, second = (values[repeat].unstack().to_numpy() for repeat in repeats)
+    return float(pd.Series(pearson(first, second)[0]).mean())
 
 
 def _table(condition: Condition, rows: pd.DataFrame, result: Result) -> Table | None:
@@ -99,10 +145,12 @@ def _table(condition: Condition, rows: pd.DataFrame, result: Result) -> Table | 
     found = related(condition, result, metric, suffix="icc", desc="dynamics")
     if found is None:
         return None
-    table, files = found[0][found[0]["measure"] == measure], [found[1].file]
+    table = chance.beside(condition, *found, _FEATURE, "mean", "icc")
+    table, files = table[table["measure"] == measure], chance.files(condition, found[1])
     if found := related(condition, result, metric, suffix="pearson", desc="dynamics"):
         keys = ["band", "measure", "state"]
-        r = found[0].groupby(keys, dropna=False)["r"].mean().reset_index()
+        r = chance.beside(condition, *found, [*_FEATURE, "repeat1", "repeat2"], "r")
+        r = r.groupby(keys, dropna=False)[["r", "scrambled_r"]].mean().reset_index()
         table, files = table.merge(r, how="left", on=keys), [*files, found[1].file]
     table = table.assign(interval=tables.spans(table, *robust.ends(table)))
     caption = "" if robust.has_robust(table) else robust.OLDER_RESULTS

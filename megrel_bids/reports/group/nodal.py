@@ -8,10 +8,12 @@ from megrel_bids.reports.figures.axes import PAGE_WIDTH, Layout
 from megrel_bids.reports.figures.cells import CORRELATION_SCALE, CellPanel, cells_image
 from megrel_bids.reports.figures.matrix import node_order
 from megrel_bids.reports.folder import Result
+from megrel_bids.reports.group import chance
 from megrel_bids.reports.group.condition import Condition
 from megrel_bids.reports.group.metric_panes import by_metric
 from megrel_bids.reports.labels import measure_name, metric_name, opening, place_name, place_order
 
+_KEYS = ["metric", "band", "threshold", "density", "node", "measure", "repeat1", "repeat2"]
 _RANKSUM = {
     "band": ("Band", tables.text),
     "measure": ("Measure", lambda name: tables.text(measure_name("", name))),
@@ -28,7 +30,7 @@ def section(condition: Condition) -> Section:
     panes = {}
     found = condition.find("pearson", desc="graph")
     for result in sorted(found, key=lambda each: place_order(each.name.where)):
-        rows = condition.rows(result)
+        rows = chance.beside(condition, condition.rows(result), result, _KEYS, "r")
         blocks = by_metric(condition, rows[rows["node"] != ""], result, _nodes)
         if ranksum := condition.sibling(result, suffix="ranksum", desc=""):
             caption = "Nodes are not independent of each other, so these p values are too small."
@@ -55,6 +57,8 @@ def _nodes(condition: Condition, rows: pd.DataFrame, result: Result) -> list[Blo
             continue
         r = part.groupby(["band", "node"])["r"].mean().unstack().reindex(bands, columns=nodes)
         title = f"{opening(name)}: mean r {tables.decimals(part['r'].mean())}"
+        if part["scrambled_r"].notna().any():
+            title += f", scrambled {tables.decimals(part['scrambled_r'].mean())}"
         panels.append(CellPanel(title, r.to_numpy(), bands, nodes))
     if not panels:
         return []
@@ -62,5 +66,6 @@ def _nodes(condition: Condition, rows: pd.DataFrame, result: Result) -> list[Blo
     caption = f"A column for each of {len(nodes)} nodes; grey has no value."
     if lacking:
         caption += f" Too few graphs are connected, or differ, for: {', '.join(lacking)}."
+    caption += f" {chance.note(rows['scrambled_r'], rows['metric'])}"
     alt = "Correlations between repeats by node and band. " + "; ".join(p.title for p in panels)
     return [Figure(cells_image(panels, CORRELATION_SCALE, layout), alt, caption, [result.file])]

@@ -10,6 +10,7 @@ from megrel_bids.reports import labels, tables
 from megrel_bids.reports.bibliography import references
 from megrel_bids.reports.blocks import Cell, Section, Table, tabs
 from megrel_bids.reports.folder import Result
+from megrel_bids.reports.group import chance
 from megrel_bids.reports.group.condition import Condition
 
 _NAMES = {"metric": labels.metric_name, "measure": lambda name: labels.measure_name("", name)}
@@ -47,8 +48,8 @@ def _compare(condition: Condition, comparison: dict[str, Any]) -> Table | None:
         return None
     result, own = found
     keys, headings = comparison["keys"], comparison["headings"]
-    values = own.set_index(keys)[comparison["column"]]
-    by_key = {key if isinstance(key, tuple) else (key,): value for key, value in values.items()}
+    values = _values(own, comparison, comparison["column"])
+    by_key, scrambled = _by_key(values), _scrambled(condition, comparison, result, own)
     show = tables.icc if comparison["column"].startswith("icc") else tables.estimate
     counts = pd.api.types.is_integer_dtype(values) or comparison["column"].endswith("_size")
     show = tables.count if counts else show
@@ -57,23 +58,59 @@ def _compare(condition: Condition, comparison: dict[str, Any]) -> Table | None:
         names, published = row[: len(keys)], row[len(keys) :]
         if not pd.isna(value := by_key.get(tuple(names), float("nan"))):
             cells = [Cell(_NAMES.get(k, str)(name)) for k, name in zip(keys, names, strict=True)]
-            cells += [show(value), *(Cell(v) if isinstance(v, str) else show(v) for v in published)]
+            cells.append(show(value))
+            if scrambled is not None:
+                cells.append(show(scrambled.get(tuple(names), float("nan"))))
+            cells += [Cell(each) if isinstance(each, str) else show(each) for each in published]
             rows.append(cells)
-    header = [*(key.capitalize() for key in keys), "Yours", *headings]
-    return Table(header, rows, comparison["caption"], [result.file]) if rows else None
+    yours = ["Yours"] if scrambled is None else ["Yours", "Yours, scrambled"]
+    header = [*(key.capitalize() for key in keys), *yours, *headings]
+    caption = comparison["caption"]
+    if comparison.get("scrambled", True):
+        caption += f" {chance.NOT_COMPARED if scrambled is None else chance.SCRAMBLED}"
+    return Table(header, rows, caption, [result.file]) if rows else None
+
+
+def _values(rows: pd.DataFrame, comparison: dict[str, Any], column: str) -> pd.Series:
+    if comparison.get("over_participants"):
+        return rows[rows["participant"] != ""].groupby(comparison["keys"])[column].mean()
+    return rows.set_index(comparison["keys"])[column]
+
+
+def _by_key(values: pd.Series) -> dict[tuple[Any, ...], float]:
+    return {key if isinstance(key, tuple) else (key,): value for key, value in values.items()}
+
+
+def _scrambled(
+    condition: Condition, comparison: dict[str, Any], result: Result, own: pd.DataFrame
+) -> dict[tuple[Any, ...], float] | None:
+    """The same values from scrambled data, if the folder has them."""
+    if not comparison.get("scrambled", True):
+        return None
+    if result.name.suffix == "headline":
+        rows, column = own[own["floor_reference"] == "scrambled"], "floor_icc"
+    elif twin := chance.twin(condition, result):
+        rows, column = _matching(twin, comparison), comparison["column"]
+        rows = rows[rows["place"] == own["place"].iloc[0]]
+    else:
+        return None
+    return _by_key(_values(rows, comparison, column)) if len(rows) else None
+
+
+def _matching(result: Result, comparison: dict[str, Any]) -> pd.DataFrame:
+    rows = result.table
+    rows = rows.assign(place=result.name.where) if result.name.where else rows
+    for column, value in comparison.get("where", {}).items():
+        rows = rows[rows[column] == value]
+    return rows[rows["place"].str.startswith(comparison["place"])]
 
 
 def _own_rows(
     condition: Condition, comparison: dict[str, Any]
 ) -> tuple[Result, pd.DataFrame] | None:
     """The rows to compare, from the first place whose name starts as the comparison asks."""
-    place = comparison["place"]
     for result in condition.find(**comparison["file"]):
-        rows = result.table
-        rows = rows.assign(place=result.name.where) if result.name.where else rows
-        for column, value in comparison.get("where", {}).items():
-            rows = rows[rows[column] == value]
-        rows = rows[rows["place"].str.startswith(place)]
+        rows = _matching(result, comparison)
         if len(rows):
             return result, rows[rows["place"] == rows["place"].iloc[0]]
     return None

@@ -8,17 +8,19 @@ import pandas as pd
 
 from megrel_bids.arrays import FloatArray
 from megrel_bids.derivatives.stacked_maps import read_stacked
-from megrel_bids.reports.blocks import Block, Figure, Gallery, Section, Tile, present
+from megrel_bids.reports.blocks import Block, Figure, Gallery, Paragraph, Section, Tile, present
 from megrel_bids.reports.figures.boxes import BOXES, boxes_image
 from megrel_bids.reports.figures.brain import CORTEX_VIEWS, cortex_image, volume_on_cortex
 from megrel_bids.reports.figures.colours import ICC_SCALE, INK, Scale
 from megrel_bids.reports.figures.curves import Axis, icc_axis
 from megrel_bids.reports.figures.histograms import histograms_image
 from megrel_bids.reports.folder import Result
+from megrel_bids.reports.group import chance
 from megrel_bids.reports.group.condition import Condition
 from megrel_bids.reports.group.metric_panes import by_metric
 from megrel_bids.reports.group.paper import papers
 from megrel_bids.reports.labels import metric_name
+from megrel_bids.reports.tables import decimals
 from megrel_bids.sources.template import VERTICES_PER_HEMISPHERE
 
 _SHOWN = 3
@@ -40,11 +42,27 @@ def section(condition: Condition) -> Section | None:
 def _pane(condition: Condition, rows: pd.DataFrame, result: Result) -> list[Block]:
     metric = rows["metric"].iloc[0]
     band, seeds = _chosen(condition, rows)
+    rows = chance.beside(condition, rows, result, ["seed", "metric", "band"], "icc_median")
     return present(
+        Paragraph(_finding(rows)),
         _maps(condition, "mean", (metric, band), seeds),
         _maps(condition, "icc", (metric, band), seeds),
         _histograms(condition, (metric, band), seeds),
         _spread(condition, rows, result),
+    )
+
+
+def _finding(rows: pd.DataFrame) -> str:
+    note = chance.note(rows["scrambled_icc_median"], rows["metric"])
+    means = rows.groupby("band", sort=False)[["icc_median", "scrambled_icc_median"]].mean().dropna()
+    if means.empty:
+        return note
+    pairs = [
+        f"{decimals(own)} ({decimals(null)}) in {band}" for band, (own, null) in means.iterrows()
+    ]
+    return (
+        "A map's median ICC, averaged over the seeds, with that of scrambled data in brackets: "
+        f"{', '.join(pairs)}. {note}"
     )
 
 
@@ -63,19 +81,24 @@ def _maps(
 ) -> Gallery | None:
     metric, band = which
     files = condition.find(f"seed{field}", meas=metric, desc=band)
-    maps = _on_cortex(files, seeds)
+    maps = {(band, seed): values for seed, values in _on_cortex(files, seeds).items()}
     if not any(np.isfinite(values).any() for values in maps.values()):
         return None
+    sources = {band: files[0].file}
+    if twins := list(filter(None, (chance.twin(condition, each) for each in files))):
+        row = f"{band}, scrambled"
+        maps |= {(row, seed): values for seed, values in _on_cortex(twins, seeds).items()}
+        sources[row] = twins[0].file
     what = "ICC" if field == "icc" else f"Mean {metric_name(metric)}"
     scale = ICC_SCALE if field == "icc" else Scale.spanning(what, list(maps.values()))
     points = condition.folder.settings.get("seeds", {}).get("points", {})
     tiles = {
-        (band, seed): Tile(
+        (row, seed): Tile(
             cortex_image(values, scale, mark=points.get(seed)),
-            f"{what} from {seed} in {band} on the cortex",
-            files[0].file,
+            f"{what} from {seed} in {row} on the cortex",
+            sources[row],
         )
-        for seed, values in maps.items()
+        for (row, seed), values in maps.items()
     }
     caption = f"{CORTEX_VIEWS} The white dot is the visible point nearest to the seed."
     return Gallery(tiles, scale.legend, caption)

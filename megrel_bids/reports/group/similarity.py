@@ -1,13 +1,13 @@
 """How alike seed maps are between people and between their repeats, and how many to average."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import pandas as pd
 
 from megrel_bids.derivatives.names import sidecar_path
-from megrel_bids.reports import labels, tables
+from megrel_bids.reports import labels
 from megrel_bids.reports.blocks import (
     Block,
     Figure,
@@ -22,12 +22,15 @@ from megrel_bids.reports.blocks import (
 )
 from megrel_bids.reports.figures import similarity as figures
 from megrel_bids.reports.folder import Json
-from megrel_bids.reports.group import canonical_maps, similarity_tables
+from megrel_bids.reports.group import canonical_maps, chance, similarity_findings, similarity_tables
 from megrel_bids.reports.group.condition import Condition
 from megrel_bids.reports.revisions import other_warnings
 from megrel_bids.text.structured import read_json
 
 _PLACEMENTS = {"template": "Template seeds", "optimised": "Optimised seeds"}
+
+_SUMMARY = ["seed", "metric", "band", "placement", "participant", "reference"]
+_COMPARED = ("whole_mean", "contralateral_mean", "least_size")
 
 
 @dataclass(frozen=True)
@@ -46,10 +49,18 @@ class _Place:
         if result is None:
             return pd.DataFrame()
         rows = result.table
+        if suffix == "consistency":
+            rows = chance.beside(self.condition, rows, result, _SUMMARY, *_COMPARED)
         for column, values in wanted.items():
             rows = rows[rows[column].isin([values] if isinstance(values, str) else values)]
         keys = rows[["seed", "metric", "band"]].itertuples(index=False)
         return rows.assign(network=[canonical_maps.network_name(*key) for key in keys])
+
+    @cached_property
+    def findings(self) -> list[similarity_findings.Finding]:
+        rows = self.rows("consistency", participant="", placement="template")
+        limit, level = self.settings["consistent"], self.condition.level
+        return similarity_findings.between_people(rows, self.rows("agreement"), limit, level)
 
     @cached_property
     def settings(self) -> Json:
@@ -100,35 +111,22 @@ def within(condition: Condition) -> Section:
 
 def _answer(place: _Place) -> list[Block]:
     rows = place.rows("consistency", participant="", placement="template")
-    record, limit = place.condition.record, place.settings["consistent"]
-    sentences = [_finding(name, own, limit) for name, own in rows.groupby("network", sort=False)]
+    record, found = place.condition.record, place.findings
+    shown = [each.network for each in found if not each.at_chance]
     warnings = [*record["Warnings"], *other_warnings(place.condition.folder.group_record)]
-    if rows["least_size"].isna().any():
+    if rows.loc[rows["network"].isin(shown), "least_size"].isna().any():
         warnings.append(
             f"{rows['n'].max()} participants are too few to settle how many an average needs: a "
             "map resembles any mean that holds it, and the mean of the others is noisy itself."
         )
+    metrics = rows.loc[rows["network"].isin(shown), "metric"]
     return present(
-        *map(Paragraph, sentences),
-        Notice("What limits this answer", warnings) if warnings else None,
-        canonical_maps.mean_maps(place.condition, place.where, list(rows["network"].unique())),
-    )
-
-
-def _finding(network: str, rows: pd.DataFrame, limit: float) -> str:
-    by_reference = rows.set_index("reference")
-    own, others = by_reference.loc["canonical"], by_reference.loc["canonical-loo"]
-    text = (
-        f"{network}: one person's map has a similarity of {tables.decimals(own['whole_mean'])} ± "
-        f"{tables.decimals(own['whole_sd'])} with the mean of all {own['n']}, and "
-        f"{tables.decimals(others['whole_mean'])} with that of the others. "
-    )
-    if pd.isna(own["least_size"]):
-        return f"{text}No average that was tried stays above {limit:g}."
-    needed = labels.counted(int(own["least_size"]), "participant")
-    apart = "none is enough" if pd.isna(others["least_size"]) else f"{others['least_size']:.0f}"
-    return (
-        f"{text}To stay above {limit:g}, an average needs {needed} (against the others, {apart})."
+        *(Paragraph(each.text) for each in found),
+        Notice(
+            "What limits this answer",
+            [chance.note(rows["scrambled_whole_mean"], metrics), *warnings],
+        ),
+        canonical_maps.mean_maps(place.condition, place.where, shown),
     )
 
 
@@ -136,13 +134,25 @@ def _spread(place: _Place) -> list[Block]:
     rows = place.rows("consistency", participant="")
     left_out = rows["reference"].map({"canonical": "", "canonical-loo": ", left out"})
     named = rows.assign(series=rows["placement"].map(_PLACEMENTS) + left_out)
+    scrambled = rows[rows["reference"] == "canonical"].dropna(subset="scrambled_whole_mean")
+    for scope in figures.SCOPES:
+        means = scrambled[f"scrambled_{scope}_mean"]
+        scrambled = scrambled.assign(**{f"{scope}_mean": means, f"{scope}_sd": float("nan")})
+    series = scrambled["placement"].map(_PLACEMENTS).astype(str) + ", scrambled"
+    named = pd.concat([named, scrambled.assign(series=series)]) if len(scrambled) else named
+    at_chance = [each.network for each in place.findings if each.at_chance]
+    maps = canonical_maps.mean_maps(place.condition, place.where, at_chance)
     figure = Figure(
         figures.spread_image(named, "network", "series"),
         f"Similarity of single maps with the mean, {rows['whole_mean'].mean():.2f} on average",
         "Mean ± SD over participants. Left out: against the mean of the other participants.",
         place.files("consistency"),
     )
-    return present(figure, similarity_tables.consistency(rows, place.settings, figure.files))
+    return present(
+        figure,
+        similarity_tables.consistency(rows, place.settings, figure.files),
+        maps and replace(maps, title="Maps that were not shown to be more alike than by chance"),
+    )
 
 
 def _between(place: _Place, placement: str) -> list[Block | None]:
@@ -173,7 +183,10 @@ def _between(place: _Place, placement: str) -> list[Block | None]:
     )
     fitted = similarity_tables.sigmoids(fits, place.files("sigmoid"))
     tests = _tests(place, placement, lambda rows: rows["reference"].isin(both) & _across(rows))
-    return [shares, averages, _decay(place, curves), *with_table(sigmoid, fitted), tests]
+    blocks = [shares, averages, _decay(place, curves), *with_table(sigmoid, fitted), tests]
+    if placement == "optimised":
+        blocks.insert(0, canonical_maps.candidate_regions(place.condition, place.where))
+    return blocks
 
 
 def _across(tests: pd.DataFrame) -> pd.Series:
@@ -223,33 +236,15 @@ def _within(place: _Place, placement: str) -> list[Block | None]:
     means = place.rows("meansimilarity", placement=placement)
     return [
         *(
-            Paragraph(_own_finding(name, own, noun, limit))
+            Paragraph(similarity_findings.within_people(name, own, noun, limit))
             for name, own in rows.groupby("network", sort=False)
         ),
+        Paragraph(chance.note(rows["scrambled_whole_mean"], rows["metric"])),
         *tabs(panes),
         averages if curves["size"].max() > 1 else None,
         canonical_maps.own_maps(place.condition, place.where, means),
         _tests(place, placement, lambda tests: ~_across(tests)),
     ]
-
-
-def _own_finding(network: str, rows: pd.DataFrame, noun: str, limit: float) -> str:
-    own, others = (rows[rows["reference"] == name] for name in ("own", "own-loo"))
-    text = (
-        f"{network}: one map has a similarity of {tables.decimals(own['whole_mean'].mean())} with "
-        f"its person's mean, and {tables.decimals(others['whole_mean'].mean())} with their other "
-        f"{noun}."
-    )
-    # From two repeats, the only size to try is 1, and half of the mean is that map itself.
-    tried = own[own["n"] > 2]
-    if tried.empty:
-        return text
-    least = tried["least_size"].dropna().astype(int)
-    text += f" Averages stay above {limit:g} in {len(least)} of {len(tried)} people"
-    if least.empty:
-        return f"{text}."
-    span = " to ".join(map(str, sorted({least.min(), least.max()})))
-    return f"{text}, from {span} of their {noun} on."
 
 
 def _repeats(

@@ -25,9 +25,12 @@ def consistency(rows: pd.DataFrame, settings: Json, files: Sequence[str]) -> Tab
     columns = _KEYS | {
         "placement": ("Seeds", tables.text),
         "whole_mean": ("Whole brain", tables.estimate),
+        "scrambled_whole_mean": ("Whole, scrambled", tables.estimate),
         "contralateral_mean": ("Contralateral", tables.estimate),
+        "scrambled_contralateral_mean": ("Contralateral, scrambled", tables.estimate),
         "share_similar": (f"Both above {settings['similar']:g}", tables.percent),
         "least_size": ("Maps to average", tables.count),
+        "scrambled_least_size": ("Maps, scrambled", tables.count),
         "n": ("Maps", tables.count),
     }
     caption = (

@@ -7,7 +7,17 @@ import pandas as pd
 
 from megrel_bids.derivatives.archives import ARCHIVE, read_arrays
 from megrel_bids.reports import tables
-from megrel_bids.reports.blocks import Block, Figure, Folded, Gallery, Section, Tile, present, tabs
+from megrel_bids.reports.blocks import (
+    Block,
+    Figure,
+    Folded,
+    Gallery,
+    Paragraph,
+    Section,
+    Tile,
+    present,
+    tabs,
+)
 from megrel_bids.reports.figures.cells import CellPanel, cells_image
 from megrel_bids.reports.figures.colours import Scale
 from megrel_bids.reports.figures.curves import Axis, Curve, Panel, curves_image
@@ -20,6 +30,7 @@ from megrel_bids.reports.figures.matrix import (
 )
 from megrel_bids.reports.figures.rings import ring_image
 from megrel_bids.reports.folder import Result
+from megrel_bids.reports.group import chance
 from megrel_bids.reports.group.condition import NAME_AND_BAND, Condition
 from megrel_bids.reports.group.metric_panes import BAND_PANELS, metric_tabs, related
 
@@ -28,7 +39,10 @@ _COLUMNS = NAME_AND_BAND | {
     "repeat": ("Repeat", tables.count),
     "state": ("State", tables.count),
     "occupancy": ("Share of windows", tables.percent),
+    "scrambled_occupancy": ("Share, scrambled", tables.percent),
     "error": ("Codebook's error", tables.number(".3f")),
+    "scrambled_error": ("Error, scrambled", tables.number(".3f")),
+    "centred_error": ("Variance missed", tables.percent),
     "distance": ("Distance from first repeat's", tables.estimate),
 }
 
@@ -38,7 +52,8 @@ def section(condition: Condition) -> Section:
         "Which states do the networks pass through?",
         metric_tabs(condition, "states", _pane),
         "A state is a typical set of Laplacian eigenvalues. Those tell how many links a window "
-        "has and how they are joined, but not where they lie. State 1 is the sparsest.",
+        "has and how they are joined, but not where they lie. State 1 is the sparsest. The "
+        "method finds states in any data, so compare them with those of scrambled data.",
         "States",
     )
 
@@ -53,10 +68,38 @@ def _pane(condition: Condition, rows: pd.DataFrame, result: Result) -> list[Bloc
     panes: dict[str, list[Block | None]] = {}
     for title, (suffix, draw) in views.items():
         if found := related(condition, result, rows["metric"].iloc[0], suffix=suffix):
-            panes[title] = [draw(*found)]
+            panes[title] = [draw(_with_twin(condition, *found), found[1])]
     panes["One recording"] = [_example(condition, rows, result)]
-    table = tables.frame_table(rows, _COLUMNS, "", [result.file])
-    return present(*tabs(panes), table and Folded(table))
+    keys = ["metric", "band", "repeat", "state"]
+    rows = chance.beside(condition, rows, result, keys, "occupancy", "error")
+    table = tables.frame_table(rows, _COLUMNS, "", chance.files(condition, result))
+    return present(Paragraph(_finding(rows)), *tabs(panes), table and Folded(table))
+
+
+def _finding(rows: pd.DataFrame) -> str:
+    note = chance.note(rows["scrambled_occupancy"], rows["metric"])
+    known = rows.dropna(subset="scrambled_occupancy")
+    if known.empty:
+        return note
+    gaps = (known["occupancy"] - known["scrambled_occupancy"]).abs()
+    moved = gaps.groupby([known["band"], known["repeat"]], sort=False, dropna=False).sum() / 2
+    by_band = moved.groupby(level=0, sort=False).mean()
+    shares = ", ".join(f"{share:.0%} in {band}" for band, share in by_band.items())
+    return (
+        "The share of the windows that would have to change state for scrambled data to match "
+        f"the recordings is {shares}. Near 0%, the states are used as they are by chance. {note}"
+    )
+
+
+def _with_twin(condition: Condition, rows: pd.DataFrame, result: Result) -> pd.DataFrame:
+    """The rows with a ``label`` for each state, and for graphs those of scrambled data too."""
+    rows = rows.assign(label="State " + rows["state"].astype(str))
+    twin = result.name.suffix != "dynamics" and chance.twin(condition, result)
+    if not twin:
+        return rows
+    other = twin.table[twin.table["metric"] == rows["metric"].iloc[0]]
+    other = other.assign(label="State " + other["state"].astype(str) + ", scrambled")
+    return pd.concat([rows, other]).sort_values("state", kind="stable")
 
 
 def _networks(rows: pd.DataFrame, result: Result) -> Gallery:
@@ -64,12 +107,12 @@ def _networks(rows: pd.DataFrame, result: Result) -> Gallery:
     scale = Scale("Summed weight", 0.0, rows["strength"].max() or 1.0)
     links = rows.rename(columns={"network1": "node1", "network2": "node2"})
     tiles = {
-        (f"State {state}", band): Tile(
+        (state, band): Tile(
             ring_image(list(map(str, names)), links_as_matrix(part, "strength", names), scale),
-            f"The strength within and between networks in state {state} of {band}",
+            f"The strength within and between networks in {band}: {state}",
             result.file,
         )
-        for (band, state), part in links.groupby(["band", "state"], sort=False)
+        for (band, state), part in links.groupby(["band", "label"], sort=False)
     }
     caption = (
         "A disc is the weight within a network, and a line that between two, in the state's mean "
@@ -81,13 +124,13 @@ def _networks(rows: pd.DataFrame, result: Result) -> Gallery:
 def _graphs(rows: pd.DataFrame, result: Result) -> Gallery:
     # A node with no link in any state is in no row. Sorting brings both sides into one order.
     nodes = node_order(sorted({*rows["node1"], *rows["node2"]}))
-    parts = rows.groupby(["band", "state"], sort=False)
+    parts = rows.groupby(["band", "label"], sort=False)
     scale = Scale("Mean weight", 0.0, rows["weight"].quantile(0.98))
     block = block_size(len(nodes), 4 * parts.ngroups)
     tiles = {
-        (f"State {state}", band): Tile(
+        (state, band): Tile(
             matrix_image(np.nan_to_num(links_as_matrix(part, "weight", nodes)), scale, block),
-            f"The mean graph of state {state} in {band}",
+            f"The mean graph in {band}: {state}",
             result.file,
         )
         for (band, state), part in parts

@@ -6,12 +6,15 @@ from megrel_bids.reports import tables
 from megrel_bids.reports.blocks import Block, Figure, Section, tabs, with_table
 from megrel_bids.reports.figures.curves import Axis
 from megrel_bids.reports.figures.intervals import intervals_image
+from megrel_bids.reports.group import chance
 from megrel_bids.reports.group.condition import NAME_AND_BAND, Condition
 from megrel_bids.reports.labels import place_name
 
 _COLUMNS = NAME_AND_BAND | {
     "w_within": ("W within", tables.estimate),
     "w_between": ("W between", tables.estimate),
+    "scrambled_w_within": ("W within, scrambled", tables.estimate),
+    "scrambled_w_between": ("W between, scrambled", tables.estimate),
     "p_bonferroni": ("p, rank sum", tables.p_value),
     "p_permutation": ("p, permutation", tables.p_value),
     "accuracy": ("Identified", tables.percent),
@@ -25,6 +28,9 @@ def section(condition: Condition) -> Section:
     found: dict[str, list[tuple[pd.DataFrame, str]]] = {}
     for suffix in ("kendall", "identification"):
         for place, rows, result in condition.by_place(suffix):
+            if suffix == "kendall":
+                keys = ["metric", "band"]
+                rows = chance.beside(condition, rows, result, keys, "w_within", "w_between")
             found.setdefault(place, []).append((rows, result.file))
     return Section(
         "Does a person's whole matrix look like their own?",

@@ -11,7 +11,13 @@ from megrel_bids.arrays import FloatArray, IntArray
 from megrel_bids.derivatives.archives import read_arrays
 from megrel_bids.derivatives.catalogue import Kind
 from megrel_bids.errors import MegrelError
-from megrel_bids.measures.states import Codebook, NeuralGas, nearest_states
+from megrel_bids.measures.states import (
+    Codebook,
+    NeuralGas,
+    centred_error,
+    nearest_states,
+    reconstruction_error,
+)
 from megrel_bids.workflows.group.study import Study
 
 Files = dict[int, Path]
@@ -63,22 +69,37 @@ def learn_states(study: Study, files: Files, read: Reader) -> LearnedStates | No
     """
     section = study.settings.states
     width = max(len(read_arrays(path, "nodes")[0]) for path in files.values())
-    keys = {index: codebook_key(study, index) for index in files}
-    samples: dict[int | None, list[FloatArray]] = {
-        key: [] for key in sorted(set(keys.values()), key=lambda key: key or 0)
-    }
-    share = max(1, section.max_windows // len(files))
-    for index, path in files.items():
-        points = read(path, width)
-        n = points.shape[0]
-        rows = np.linspace(0, n - 1, min(share, n)).round().astype(np.int64)
-        samples[keys[index]].append(points[rows].toarray())
-    pools = [np.concatenate(parts) for parts in samples.values()]
+    samples = _even_samples(study, files, read, width)
+    pools = list(samples.values())
     if not all(pool.any() for pool in pools):
         return None
     gas = NeuralGas(**{f.name: getattr(section, f.name) for f in fields(NeuralGas)})
     codebooks = dict(zip(samples, gas.codebooks(pools, study.settings.random_seed), strict=True))
     return assign_states(study, codebooks, files, read)
+
+
+def with_own_errors(study: Study, states: LearnedStates, files: Files) -> LearnedStates:
+    """`states` of other data, with the errors that its codebooks leave in `files`."""
+    codebooks, width = {}, next(iter(states.codebooks.values())).prototypes.shape[1]
+    for key, points in _even_samples(study, files, eigenvalues, width).items():
+        prototypes = states.codebooks[key].prototypes
+        error = reconstruction_error(points, prototypes) if points.any() else np.nan
+        codebooks[key] = Codebook(prototypes, error, centred_error(points, error))
+    return LearnedStates(codebooks, states.sequences)
+
+
+def _even_samples(
+    study: Study, files: Files, read: Reader, width: int
+) -> dict[int | None, FloatArray]:
+    """The windows that stand for all, for each codebook."""
+    samples: dict[int | None, list[FloatArray]] = {}
+    share = max(1, study.settings.states.max_windows // len(files))
+    for index, path in files.items():
+        points = read(path, width)
+        n = points.shape[0]
+        rows = np.linspace(0, n - 1, min(share, n)).round().astype(np.int64)
+        samples.setdefault(codebook_key(study, index), []).append(points[rows].toarray())
+    return {key: np.concatenate(samples[key]) for key in sorted(samples, key=lambda key: key or 0)}
 
 
 def assign_states(

@@ -57,6 +57,7 @@ from megrel_bids.workflows.group.recordings import (
     reasons_unrepeated,
     recordings_table,
 )
+from megrel_bids.workflows.group.scrambled import scrambled_study
 from megrel_bids.workflows.group.study import MIN_PARTICIPANTS, Study
 from megrel_bids.workflows.revisions import common_revision
 
@@ -68,6 +69,8 @@ _UNEQUAL_LENGTHS = 1.5
 class Analysis:
     run: Callable[[Study], None]
     needs_repeats: bool = True
+    on_scrambled: bool = False
+    """Whether it runs again on the scrambled recordings, to show what chance gives."""
 
 
 ANALYSES: dict[AnalysisName, Analysis] = {
@@ -78,18 +81,18 @@ ANALYSES: dict[AnalysisName, Analysis] = {
     "icc": Analysis(icc.run),
     "maps": Analysis(maps.run),
     "headline": Analysis(headline.run),
-    "networks": Analysis(networks.run),
-    "seedmaps": Analysis(seedmaps.run),
+    "networks": Analysis(networks.run, on_scrambled=True),
+    "seedmaps": Analysis(seedmaps.run, on_scrambled=True),
     "sensortypes": Analysis(sensortypes.run),
     "emptyrooms": Analysis(emptyrooms.run),
     "variation": Analysis(variation.run),
-    "pearson": Analysis(pearson.run),
+    "pearson": Analysis(pearson.run, on_scrambled=True),
     "diffusion": Analysis(diffusion.run, needs_repeats=False),
-    "thresholds": Analysis(thresholds.run),
-    "similarity": Analysis(similarity.run, needs_repeats=False),
-    "kendall": Analysis(kendall.run),
+    "thresholds": Analysis(thresholds.run, on_scrambled=True),
+    "similarity": Analysis(similarity.run, needs_repeats=False, on_scrambled=True),
+    "kendall": Analysis(kendall.run, on_scrambled=True),
     "leakage": Analysis(leakage.run),
-    "sensorsource": Analysis(sensorsource.run, needs_repeats=False),
+    "sensorsource": Analysis(sensorsource.run, needs_repeats=False, on_scrambled=True),
     "identification": Analysis(identification.run),
     "length": Analysis(length.run),
     "planning": Analysis(planning.run),
@@ -164,6 +167,8 @@ class _Run:
             before = set(self.stage.glob("group/*"))
             ANALYSES[name].run(study)
             if set(self.stage.glob("group/*")) - before:
+                if ANALYSES[name].on_scrambled and (scrambled := scrambled_study(study)):
+                    ANALYSES[name].run(scrambled)
                 logger.info("%s: %s done", study.condition, name)
 
     def analyse(self, study: Study) -> dict[str, Any]:

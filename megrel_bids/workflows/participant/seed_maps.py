@@ -7,12 +7,17 @@ from megrel_bids.measures.coupling import METRICS
 from megrel_bids.measures.seed_couplings import seed_couplings
 from megrel_bids.workflows.participant.analysis import Analysis
 from megrel_bids.workflows.participant.dense_maps import write_map, write_stacked_maps
-from megrel_bids.workflows.participant.seeds import seed_extent, seed_metrics, seed_weights
+from megrel_bids.workflows.participant.seeds import (
+    MAPPED_DATA,
+    seed_extent,
+    seed_metrics,
+    seed_weights,
+)
 
 
 def measure_seed_maps(analysis: Analysis) -> None:
     section, metrics = analysis.settings.seeds, seed_metrics(analysis)
-    if not metrics or not section.maps or analysis.data:
+    if not metrics or not section.maps or analysis.data not in MAPPED_DATA:
         return
     for seed, bands in section.bands.items():
         if absent := [band for band in bands if band not in analysis.bands]:

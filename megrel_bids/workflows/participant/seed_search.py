@@ -13,12 +13,12 @@ from megrel_bids.measures.coupling import METRICS
 from megrel_bids.measures.seed_couplings import seed_couplings
 from megrel_bids.sources.maps import dense_values
 from megrel_bids.workflows.participant.analysis import Analysis
-from megrel_bids.workflows.participant.seeds import seed_metrics
+from megrel_bids.workflows.participant.seeds import MAPPED_DATA, seed_metrics
 
 
 def measure_candidates(analysis: Analysis) -> None:
     settings, metrics = analysis.settings, seed_metrics(analysis)
-    if not settings.seed_search.enabled or not metrics or analysis.data:
+    if not settings.seed_search.enabled or not metrics or analysis.data not in MAPPED_DATA:
         return
     if strangers := sorted(settings.seed_search.semi_axes_mm.keys() - settings.seeds.points.keys()):
         analysis.notes.warn(

@@ -7,6 +7,9 @@ from megrel_bids.measures.coupling import METRICS
 from megrel_bids.sources.regions import Regions, region_weights
 from megrel_bids.workflows.participant.analysis import Analysis, Band
 
+# Maps are too large to make for each length of the data too.
+MAPPED_DATA = ("", "floor")
+
 
 def seed_metrics(analysis: Analysis) -> list[str]:
     """The metrics that seeds are measured in; none if there are no seeds or no sources."""
@@ -35,6 +38,8 @@ def seed_regions(analysis: Analysis) -> Regions:
 
 def seed_weights(analysis: Analysis, band: Band) -> FloatArray:
     """The filter of each seed for `band`, shape (n_seeds, rank); NaN if it is empty."""
+    if analysis.filters_from:
+        return seed_weights(analysis.filters_from, band)
     weights, signal = analysis.source_weights(band), analysis.settings.atlas.signal
     return region_weights(weights, analysis.covariance(band), seed_regions(analysis), signal)
 

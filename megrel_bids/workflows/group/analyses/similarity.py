@@ -8,7 +8,8 @@ import pandas as pd
 
 from megrel_bids.derivatives.catalogue import Kind
 from megrel_bids.derivatives.names import ResultName
-from megrel_bids.workflows.group.seed_maps import testing
+from megrel_bids.workflows.group.scrambled import scrambled_study
+from megrel_bids.workflows.group.seed_maps import chance, testing
 from megrel_bids.workflows.group.seed_maps.network import Network
 from megrel_bids.workflows.group.seed_maps.reading import METHOD, WholeMaps, whole_kinds
 from megrel_bids.workflows.group.study import MIN_PARTICIPANTS, Study
@@ -26,18 +27,30 @@ _DESCRIPTIONS = {
     "averaging": "The similarity of averages of so many participants, or of so many repeats.",
     "sigmoid": "Fits of similarity = a·tanh(b·connectivity + c).",
     "similaritytests": "Tests of what the similarity depends on.",
+    "agreement": "The mean correlation of two participants' maps, against that on scrambled data.",
+    "candidates": "The sources, in MNI mm, among which each recording's seed was optimised.",
 }
 
 
 def run(study: Study) -> None:
-    kinds, done = whole_kinds(study), False
+    kinds, done, scrambled = whole_kinds(study), False, scrambled_study(study)
     for where in dict.fromkeys(kind.where for kind in kinds if kind.seed):
         own = {kind: parts for kind, parts in kinds.items() if kind.where == where}
         parts: dict[str, list[pd.DataFrame]] = defaultdict(list)
+        tested = []
         for network in _networks(study, own):
             network.analyse()
+            if scrambled and (row := chance.against_scrambled(network, scrambled)):
+                tested.append(row)
             for suffix, found in network.tables.items():
                 parts[suffix] += found
+        if tested:
+            parts["agreement"] = [chance.chance_table(tested)]
+            study.notes.method(
+                "The mean correlation between two participants' seed maps was tested against that "
+                "of their scrambled recordings, by exchanging the two within participants, with "
+                "Bonferroni's correction over the networks."
+            )
         if parts:
             _write(study, where, {k: pd.concat(v, ignore_index=True) for k, v in parts.items()})
             done = True

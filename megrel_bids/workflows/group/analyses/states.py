@@ -27,13 +27,17 @@ from megrel_bids.workflows.group.codebooks import (
     codebook_key,
     eigenvalues,
     learn_states,
+    with_own_errors,
 )
-from megrel_bids.workflows.group.study import Study
+from megrel_bids.workflows.group.scrambled import scrambled_study
+from megrel_bids.workflows.group.study import Study, floor_of
 
 FEATURES = "dynamics"
+_Tables = defaultdict[tuple[str, str], list[pd.DataFrame]]
 _DESCRIPTIONS = {
     "states": "Each state's share of the windows, the codebook's size and error, and the "
-    "state's distance from its match in the first repeat, relative to their mean norm.",
+    "state's distance from its match in the first repeat, relative to their mean norm. "
+    "centred_error is the error as a share of the eigenvalues' variance.",
     "codebook": "Each state's prototype: Laplacian eigenvalues by ascending rank.",
     "stategraphs": "The mean weight of each link over a state's windows. Links not listed are 0.",
     "statenetworks": "Each state's mean graph, summed within and between networks.",
@@ -41,7 +45,8 @@ _DESCRIPTIONS = {
 
 
 def run(study: Study) -> None:
-    tables: dict[tuple[str, str], list[pd.DataFrame]] = defaultdict(list)
+    tables: _Tables = defaultdict(list)
+    scrambled, by_chance = scrambled_study(study), _Tables(list)
     # For each place: the features' keys, and their values in the recordings and in each control.
     features: dict[str, list[tuple[pd.DataFrame, dict[str, FloatArray]]]] = defaultdict(list)
     controls = dict(attachments(study, "windows", controls=True))
@@ -57,19 +62,40 @@ def run(study: Study) -> None:
             if replace(control, data="") == kind:
                 assigned = assign_states(study, states.codebooks, own, eigenvalues)
                 values[control.data] = _statistics(study, own, assigned)
+                if scrambled and control == floor_of(kind) and _has(scrambled, kind):
+                    _collect(by_chance, study, kind, own, with_own_errors(study, assigned, own))
         features[kind.where].append((_keys(kind, states.count), values))
         _write_sequences(study, kind, files, states)
-        for suffix, table in _tables(study, files, states).items():
-            table.insert(0, "metric", kind.meas)
-            table.insert(1, "band", kind.desc)
-            tables[kind.where, suffix].append(table)
+        _collect(tables, study, kind, files, states)
+    compared = set(by_chance)
     for (where, suffix), parts in tables.items():
         study.write(suffix, parts, _DESCRIPTIONS[suffix], where)
+        if scrambled and suffix != "codebook":
+            description = f"The states are those of the real recordings. {_DESCRIPTIONS[suffix]}"
+            scrambled.write(suffix, by_chance[where, suffix], description, where)
     for where, found in features.items():
         keys = pd.concat([keys for keys, _ in found], ignore_index=True)
         for data in sorted({data for _, values in found for data in values}):
             joined = np.hstack([own.get(data, np.nan * own[""]) for _, own in found])
-            _publish(study, Kind("", FEATURES, where, data=data), keys, joined)
+            kind = Kind("", FEATURES, where, data=data)
+            study.cohort.add(kind, Features(np.arange(len(keys)), keys, joined), "windows")
+            if not data:
+                _write_statistics(study, where, keys, joined)
+            elif scrambled and data == "floor" and (where, "states") in compared:
+                _write_statistics(scrambled, where, keys, joined)
+
+
+def _has(study: Study, kind: Kind) -> bool:
+    return any(kind in each.attachments for each in study.cohort.recordings)
+
+
+def _collect(
+    tables: _Tables, study: Study, kind: Kind, files: Files, states: LearnedStates
+) -> None:
+    for suffix, table in _tables(study, files, states).items():
+        table.insert(0, "metric", kind.meas)
+        table.insert(1, "band", kind.desc)
+        tables[kind.where, suffix].append(table)
 
 
 def _per_window(path: Path, array: str, sequence: IntArray) -> NDArray[Any]:
@@ -158,15 +184,13 @@ def _summary(study: Study, states: LearnedStates, repeat: int | None) -> pd.Data
             "states": states.count,
             "error": own.error,
             "distance": np.nan if own is first else relative,
+            "centred_error": own.centred_error,
         }
     )
 
 
-def _publish(study: Study, kind: Kind, keys: pd.DataFrame, values: FloatArray) -> None:
+def _write_statistics(study: Study, where: str, keys: pd.DataFrame, values: FloatArray) -> None:
     cohort = study.cohort
-    cohort.add(kind, Features(np.arange(len(keys)), keys, values), "windows")
-    if kind.data:
-        return
     parts = [
         pd.DataFrame(
             {
@@ -182,7 +206,7 @@ def _publish(study: Study, kind: Kind, keys: pd.DataFrame, values: FloatArray) -
         )
     ]
     description = "Each recording's transition rate, occupancies and Markov matrix."
-    study.write(FEATURES, parts, description, kind.where)
+    study.write(FEATURES, parts, description, where)
 
 
 def _describe(study: Study, kind: Kind, states: LearnedStates) -> None:

@@ -9,7 +9,7 @@ import pandas as pd
 from megrel_bids.arrays import FloatArray
 from megrel_bids.reliability.similarity import subsets
 from megrel_bids.workflows.group.cohort import mean
-from megrel_bids.workflows.group.seed_maps.reading import WholeMaps, optimised
+from megrel_bids.workflows.group.seed_maps.reading import WholeMaps, candidate_seeds, optimised
 from megrel_bids.workflows.group.seed_maps.samples import Sample, summary
 from megrel_bids.workflows.group.study import Study
 
@@ -55,6 +55,9 @@ class Network:
         self._place("template", maps.values, np.broadcast_to(self.seed, (*self.present.shape, 3)))
         if best := optimised(study, maps, self.canonical, self.scopes):
             self._place("optimised", *best)
+            seeds = pd.DataFrame(candidate_seeds(study, maps), columns=list("xyz"))
+            keys = {"seed": maps.kind.seed, "metric": maps.kind.meas, "band": maps.kind.desc}
+            self.tables["candidates"].append(_led(seeds, keys))
 
     def _other_side(self) -> float:
         if abs(self.seed[0]) > 0:
@@ -133,7 +136,13 @@ class Network:
             sets = subsets(n, int(least), self.options.participant_draws, seed)
             worst = sets[between.similarities(sets, False).mean(axis=0).argmin()]
             examples["Least similar consistent average"] = worst @ self.references / least
-        self.maps.write(self.study, "examples", examples, "The extremes among the template maps.")
+        similarities = {
+            name: [np.corrcoef(values[at], self.canonical[at])[0, 1] for at in self.scopes]
+            for name, values in examples.items()
+            if all(at.sum() > 1 and np.ptp(values[at]) for at in self.scopes)
+        }
+        description = "The extremes among the template maps."
+        self.maps.write(self.study, "examples", examples, description, Similarities=similarities)
 
     def _write_averages(self, keys: dict[str, str], averages: dict[str, FloatArray]) -> None:
         """Each participant's mean over their repeats, and how like the canonical map that is."""

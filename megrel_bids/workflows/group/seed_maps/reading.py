@@ -70,7 +70,12 @@ class WholeMaps:
         return np.concatenate(sides)[self.points]
 
     def write(
-        self, study: Study, suffix: str, maps: FloatArray | dict[str, FloatArray], description: str
+        self,
+        study: Study,
+        suffix: str,
+        maps: FloatArray | dict[str, FloatArray],
+        description: str,
+        **more: object,
     ) -> None:
         """Write one map (n_points,), or several by name in one file, on the same grids."""
         start = 0
@@ -78,7 +83,7 @@ class WholeMaps:
             size = prod(grid.shape)
             inside = (self.points >= start) & (self.points < start + size)
             points, start = self.points[inside] - start, start + size
-            sidecar = study.sidecar(description, [kind]) | METHOD
+            sidecar = study.sidecar(description, [kind]) | METHOD | more
             if isinstance(maps, dict):
                 frames = np.full((len(maps), size), np.nan)
                 frames[:, points] = np.array([*maps.values()])[:, inside]
@@ -101,6 +106,19 @@ def whole_kinds(study: Study) -> dict[Kind, list[Kind]]:
     return kinds
 
 
+def candidate_seeds(study: Study, maps: WholeMaps) -> FloatArray:
+    """The candidates (n, 3) in MNI mm. They lie on the template, so all recordings share them."""
+    kind = _candidates_kind(maps)
+    path = next(
+        each.attachments[kind] for each in study.cohort.recordings if kind in each.attachments
+    )
+    return read_arrays(path, "seeds")[0]
+
+
+def _candidates_kind(maps: WholeMaps) -> Kind:
+    return replace(maps.kind, suffix="candidates", extension=ARCHIVE)
+
+
 def optimised(
     study: Study, maps: WholeMaps, canonical: FloatArray, scopes: list[BoolArray]
 ) -> tuple[FloatArray, FloatArray] | None:
@@ -108,10 +126,7 @@ def optimised(
 
     Both are shaped (participants, repeats, ...). None unless all with the map have candidates.
     """
-    kind, recordings = (
-        replace(maps.kind, suffix="candidates", extension=ARCHIVE),
-        study.cohort.recordings,
-    )
+    kind, recordings = _candidates_kind(maps), study.cohort.recordings
     wanted = [
         index for index, each in enumerate(recordings) if maps.grids.keys() & each.files.keys()
     ]

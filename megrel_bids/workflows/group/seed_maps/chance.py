@@ -1,0 +1,37 @@
+"""Whether people's seed maps are more alike than their scrambled recordings' maps."""
+
+import numpy as np
+import pandas as pd
+
+from megrel_bids.reliability.similarity import agreement_beyond_chance
+from megrel_bids.reliability.tables import bonferroni
+from megrel_bids.workflows.group.seed_maps.network import Network
+from megrel_bids.workflows.group.seed_maps.reading import WholeMaps
+from megrel_bids.workflows.group.study import Study
+
+
+def against_scrambled(network: Network, scrambled: Study) -> dict[str, object] | None:
+    """A row of the table, from each participant's first map of the template seed."""
+    maps, study = network.maps, network.study
+    if not all(kind in scrambled.cohort for kind in maps.grids):
+        return None
+    floor = WholeMaps.read(scrambled, list(maps.grids))
+    _, own, other = np.intersect1d(maps.points, floor.points, return_indices=True)
+    twins = floor.values[network.firsts][:, other]
+    known = ~np.isnan(twins).any(axis=0)
+    if not known.any():
+        return None
+    found = agreement_beyond_chance(
+        network.references[:, own[known]],
+        twins[:, known],
+        study.options.permutations,
+        study.settings.random_seed,
+    )
+    keys = {"seed": maps.kind.seed, "metric": maps.kind.meas, "band": maps.kind.desc}
+    return keys | dict(zip(("r", "r_scrambled", "p"), found, strict=True)) | {"n": len(twins)}
+
+
+def chance_table(rows: list[dict[str, object]]) -> pd.DataFrame:
+    table = pd.DataFrame(rows)
+    table.insert(len(table.columns) - 1, "p_bonferroni", bonferroni(table["p"]))
+    return table
