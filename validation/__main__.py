@@ -13,6 +13,7 @@ _STUDIES = (
     "robust_leakage",
     "planning",
     "recovery",
+    "studies",
     "fidelity",
 )
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")

@@ -12,7 +12,7 @@ from megrel_bids.workflows.group.level import run_group
 from megrel_bids.workflows.participant.analysis import Analysis
 from megrel_bids.workflows.participant.controls import controls
 from megrel_bids.workflows.participant.sensors import SensorSet
-from megrel_bids.workflows.participant.steps import STEPS
+from megrel_bids.workflows.participant.steps import STEPS_FOR
 from tests.dynamics.plain import band_noise
 
 SFREQ = 100
@@ -24,6 +24,7 @@ NETWORKS = ({0: [1], 2: [3]}, {4: [5, 6, 7], 8: [9, 10, 11]})
 def settings(**changes):
     values = {
         "bands": {"beta": [13, 30]},
+        "controls.floor": False,
         "connectivity.spaces": ["sensor"],
         "connectivity.metrics": ["iplv"],
         "states.networks": {"pairs": ["A", "B"], "star": ["C", "D"], "other": ["E", "F_L", "F_R"]},
@@ -54,8 +55,8 @@ def measure(output_dir, stem, data, chosen, spans=None, epochs=None, nodes=NODES
     sensors = {"mag": SensorSet(nodes, np.arange(n), np.zeros((n, 3)), np.eye(n), signals, None)}
     writer, notes = ResultWriter(output_dir, {"SettingsHash": chosen.results_hash()}), Notes()
     analysis = Analysis(stem, chosen, sensors, "mag", chosen.bands, 45.0, None, writer, notes)
-    for each in (analysis, *controls(analysis)):
-        for step in STEPS:
+    for each, scope in [(analysis, "all"), *controls(analysis)]:
+        for step in STEPS_FOR[scope]:
             step(each)
     writer.json(ResultName(stem, "qc", extension=".json"), {"Methods": notes.methods})
     return notes

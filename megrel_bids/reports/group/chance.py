@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from megrel_bids.derivatives.names import SCRAMBLED as REFERENCE
 from megrel_bids.derivatives.names import sidecar_path
 from megrel_bids.reports import tables
 from megrel_bids.reports.folder import Result
@@ -35,7 +36,7 @@ def twin(condition: Condition, result: Result) -> Result | None:
     found = condition.sibling(result, data="floor")
     if found is None or not (sidecar := sidecar_path(found.path)).is_file():
         return None
-    return found if read_json(sidecar).get("NoiseReference") == "scrambled" else None
+    return found if read_json(sidecar).get("NoiseReference") == REFERENCE else None
 
 
 def beside(
@@ -68,6 +69,4 @@ def verdicts(condition: Condition, place: str, feature: str) -> pd.DataFrame:
         return pd.DataFrame(columns=["metric", "band", "measure", "name", *VERDICT_COLUMNS])
     rows = condition.rows(result)
     references = rows.reindex(columns=["floor_reference"])["floor_reference"]
-    return rows[
-        (rows["place"] == place) & (rows["feature"] == feature) & references.eq("scrambled")
-    ]
+    return rows[(rows["place"] == place) & (rows["feature"] == feature) & references.eq(REFERENCE)]

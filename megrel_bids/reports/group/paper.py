@@ -88,7 +88,7 @@ def _scrambled(
     if not comparison.get("scrambled", True):
         return None
     if result.name.suffix == "headline":
-        rows, column = own[own["floor_reference"] == "scrambled"], "floor_icc"
+        rows, column = own[own["floor_reference"] == chance.REFERENCE], "floor_icc"
     elif twin := chance.twin(condition, result):
         rows, column = _matching(twin, comparison), comparison["column"]
         rows = rows[rows["place"] == own["place"].iloc[0]]

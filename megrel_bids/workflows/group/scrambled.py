@@ -9,14 +9,12 @@ from dataclasses import replace
 from pathlib import Path
 
 from megrel_bids.derivatives.catalogue import Kind, StoredRecording
-from megrel_bids.derivatives.names import ResultName
+from megrel_bids.derivatives.names import SCRAMBLED, ResultName
 from megrel_bids.derivatives.reading import Features
 from megrel_bids.derivatives.writing import ResultWriter, Sidecar
 from megrel_bids.notes import SilentNotes, logger
 from megrel_bids.workflows.group.cohort import Cohort
 from megrel_bids.workflows.group.study import Study, floor_of
-
-SCRAMBLED = "scrambled"
 
 
 def scrambled_study(study: Study) -> Study | None:
