@@ -10,7 +10,7 @@ from math import atanh, comb
 import numpy as np
 from scipy.optimize import least_squares
 
-from megrel_bids.arrays import FloatArray, IntArray
+from megrel_bids.arrays import BoolArray, FloatArray, IntArray
 from megrel_bids.reliability.rank_tests import paired_permutation
 
 _SATURATED = 0.99
@@ -84,6 +84,15 @@ def agreement_beyond_chance(
     terms = np.sum((real - null) * (both.sum(axis=0) - both), axis=1)
     p = paired_permutation(terms, permutations, seed).p
     return float((real @ real.T)[pairs].mean()), float((null @ null.T)[pairs].mean()), p
+
+
+def agreement_in_all(
+    maps: FloatArray, twins: FloatArray, scopes: list[BoolArray], permutations: int, seed: int
+) -> tuple[FloatArray, FloatArray, float]:
+    """Both means of `agreement_beyond_chance` in each scope, and p of a lead in all of them."""
+    found = [agreement_beyond_chance(maps[:, s], twins[:, s], permutations, seed) for s in scopes]
+    real, null, p = np.array(found).T
+    return real, null, float(p.max())
 
 
 def fit_sigmoid(x: FloatArray, y: FloatArray) -> dict[str, float]:

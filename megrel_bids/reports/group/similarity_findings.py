@@ -31,8 +31,10 @@ def between_people(
         row = test.iloc[0]
         p = tables.p_value(row["p_bonferroni"]).text
         evidence = (
-            f"two people's maps correlate by {decimals(row['r'])}, and on scrambled data by "
-            f"{decimals(row['r_scrambled'])} (corrected p {'' if '<' in p else '= '}{p})."
+            f"two people's maps correlate by {decimals(row['whole'])}"
+            f"{_bracket(row['whole_scrambled'])}, and opposite the seed by "
+            f"{decimals(row['contralateral'])}{_bracket(row['contralateral_scrambled'])}; "
+            f"corrected p {'' if '<' in p else '= '}{p}."
         )
         if row["p_bonferroni"] < level:
             text = f"{network}: {evidence} {labels.opening(_figures(own, limit))}"
@@ -40,11 +42,11 @@ def between_people(
             continue
         # The least p is that of exchanging nobody's two maps.
         too_few = len(tests) / 2.0 ** row["n"] >= level
-        verdict = "no more alike than by chance, as far as this cohort shows"
+        verdict = "not shown to be more alike than by chance"
         if too_few:
             verdict = f"{row['n']} participants are too few to tell its maps from chance"
-        text = f"{network}: {verdict}; {evidence} So no number of participants follows."
-        found.append(Finding(network, text, True))
+        text = f"{network}: {verdict}, so no number of participants follows."
+        found.append(Finding(network, f"{text} {labels.opening(evidence)}", True))
     return sorted(found, key=lambda each: each.at_chance)
 
 

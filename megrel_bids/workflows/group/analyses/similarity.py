@@ -48,7 +48,8 @@ def run(study: Study) -> None:
             parts["agreement"] = [chance.chance_table(tested)]
             study.notes.method(
                 "The mean correlation between two participants' seed maps was tested against that "
-                "of their scrambled recordings, by exchanging the two within participants, with "
+                "of their scrambled recordings, by exchanging the two within participants; the "
+                "larger p of the whole brain and of the hemisphere opposite the seed counted, with "
                 "Bonferroni's correction over the networks."
             )
         if parts:

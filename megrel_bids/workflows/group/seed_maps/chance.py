@@ -3,15 +3,18 @@
 import numpy as np
 import pandas as pd
 
-from megrel_bids.reliability.similarity import agreement_beyond_chance
+from megrel_bids.reliability.similarity import agreement_in_all
 from megrel_bids.reliability.tables import bonferroni
 from megrel_bids.workflows.group.seed_maps.network import Network
-from megrel_bids.workflows.group.seed_maps.reading import WholeMaps
+from megrel_bids.workflows.group.seed_maps.reading import SCOPES, WholeMaps
 from megrel_bids.workflows.group.study import Study
 
 
 def against_scrambled(network: Network, scrambled: Study) -> dict[str, object] | None:
-    """A row of the table, from each participant's first map of the template seed."""
+    """A row of the table, from each participant's first map of the template seed.
+
+    Both scopes must agree. Around the seed, a lone source that bursts makes maps alike too.
+    """
     maps, study = network.maps, network.study
     if not all(kind in scrambled.cohort for kind in maps.grids):
         return None
@@ -19,16 +22,17 @@ def against_scrambled(network: Network, scrambled: Study) -> dict[str, object] |
     _, own, other = np.intersect1d(maps.points, floor.points, return_indices=True)
     twins = floor.values[network.firsts][:, other]
     known = ~np.isnan(twins).any(axis=0)
-    if not known.any():
+    scopes = [scope[own] & known for scope in network.scopes]
+    if not all(scope.any() for scope in scopes):
         return None
-    found = agreement_beyond_chance(
-        network.references[:, own[known]],
-        twins[:, known],
-        study.options.permutations,
-        study.settings.random_seed,
+    options = study.options.permutations, study.settings.random_seed
+    real, null, p = agreement_in_all(network.references[:, own], twins, scopes, *options)
+    return (
+        {"seed": maps.kind.seed, "metric": maps.kind.meas, "band": maps.kind.desc}
+        | dict(zip(SCOPES, real, strict=True))
+        | {f"{scope}_scrambled": r for scope, r in zip(SCOPES, null, strict=True)}
+        | {"p": p, "n": len(twins)}
     )
-    keys = {"seed": maps.kind.seed, "metric": maps.kind.meas, "band": maps.kind.desc}
-    return keys | dict(zip(("r", "r_scrambled", "p"), found, strict=True)) | {"n": len(twins)}
 
 
 def chance_table(rows: list[dict[str, object]]) -> pd.DataFrame:
