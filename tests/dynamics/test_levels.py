@@ -10,7 +10,9 @@ from scipy.stats import mannwhitneyu, pearsonr
 
 from megrel_bids.errors import MegrelError
 from megrel_bids.measures.diffusion import diffusion_distances
+from megrel_bids.notes import Notes
 from megrel_bids.reports.group_page import write_group_report
+from megrel_bids.settings.loading import SettingsRequest, resolve_settings
 from megrel_bids.simulation.cohort import simulate_cohort
 from megrel_bids.simulation.design import CohortDesign
 from tests.dynamics import switching
@@ -154,8 +156,12 @@ def test_states_have_a_floor_and_a_length_curve(tmp_path):
     switching.write_cohort(tmp_path, chosen, (1, 3, 6, 9), 20)
     analyse(tmp_path, chosen)
     real, floor = (table(tmp_path, f"desc-dynamics_{data}icc") for data in ("", "data-floor_"))
-    # White noise stays in the sparser state.
+    # Scrambled data stay in the sparser state.
     assert real.loc[1, "mean"] < 0.7 and floor.loc[1, "mean"] > 0.98
+    states, values = (table(tmp_path, f"data-floor_{name}") for name in ("states", "dynamics"))
+    own = values.query("measure == 'occupancy' and state == 1")["value"]
+    assert states.loc[0, "occupancy"] == pytest.approx(own.mean(), abs=1e-3)
+    assert own.mean() == pytest.approx(floor.loc[1, "mean"])
     lengths = pd.read_csv(tmp_path / "group/task-rest_length.tsv", sep="\t")
     assert lengths.query("measure == 'transition_rate'")["data"].tolist() == ["first10s", "all"]
 
@@ -178,6 +184,11 @@ def test_the_search_agrees_with_a_run_at_its_window_and_reaches_the_page(tmp_pat
     assert grid.set_index(["cycles", "step_cycles"]).loc[(10, 8), "r"] == pytest.approx(plain)
     best = table(tmp_path, "bestwindow").iloc[0]
     assert best["r"] == grid["r"].max() and 0.5 < best["r_cross_validated"] <= 1
+
+    request = SettingsRequest(config_file=next(tmp_path.glob("group/*_windowsettings.toml")))
+    applied = resolve_settings(request, Notes())
+    assert applied.windows.per_band["iplv-beta"] == (best["cycles"], best["step_cycles"])
+    assert applied.surrogates == chosen.surrogates and not applied.windows.search
 
     nodal = table(tmp_path, "desc-graph_pearson").query("measure == 'strength'").dropna(subset="r")
     expected = mannwhitneyu(*(own["r"] for _, own in nodal.groupby("metric"))).pvalue

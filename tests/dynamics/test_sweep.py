@@ -5,10 +5,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from megrel_bids.errors import MegrelError
 from megrel_bids.measures import window_sweep
 from megrel_bids.measures.surrogates import SurrogateTest, draw_cuts
 from megrel_bids.measures.window_sweep import sweep_windows
 from megrel_bids.measures.window_trees import tree_eigenvalues
+from megrel_bids.workflows.group import searched_windows
 from tests.dynamics import plain
 from tests.measures.test_thresholds import cost_efficiency, scipy_forests
 
@@ -62,3 +64,23 @@ def test_trees_are_the_most_cost_efficient(seed, n, density):
     best = max(candidates, key=lambda kept: cost_efficiency(kept, graph), default=graph)
     found = tree_eigenvalues(n, np.array([len(links)]), links, upper[upper > 0])
     assert with_zeros(*found, n)[0] == pytest.approx(spectrum(best), abs=1e-5)
+
+
+def test_a_search_stored_with_its_zeros_reads_as_one_without(tmp_path):
+    dense, rows = np.array([[0, 0, 1.5], [0, 0, 0], [0, 0.5, 2.0]]), [0, 2]
+    forms = {
+        "with.npz": {"eigenvalues_0": dense, "rows_0_0": rows},
+        "without.npz": {
+            "ranks_0": np.uint16([1, 0, 2]),
+            "values_0": [1.5, 0.5, 2],
+            "hops_0_0": rows,
+        },
+    }
+    for name, arrays in forms.items():
+        np.savez(tmp_path / name, stretches_0=[0, 0, 1], **arrays)
+        found = searched_windows.eigenvalues(tmp_path / name, 4, 0).toarray()
+        assert found.tolist() == np.pad(dense, ((0, 0), (1, 0))).tolist()
+        assert searched_windows.visits(tmp_path / name, 0, 1)[1][0].tolist() == rows
+    np.savez(tmp_path / "bad.npz", ranks_0=np.uint16([1, 1]), values_0=[1.0])
+    with pytest.raises(MegrelError, match=r"bad\.npz: its arrays do not fit"):
+        searched_windows.eigenvalues(tmp_path / "bad.npz", 4, 0)

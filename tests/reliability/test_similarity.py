@@ -10,6 +10,7 @@ from scipy import stats
 from megrel_bids.reliability import rank_tests
 from megrel_bids.reliability.similarity import (
     MapProducts,
+    agreement_beyond_chance,
     fit_sigmoid,
     spread_exponent,
     spread_slope,
@@ -109,3 +110,17 @@ def test_the_turning_point_test_keeps_its_level_and_finds_a_drift():
     print(f"turning points: false {false:.3f}, found {found:.3f}")
     assert 0.005 < false < 0.06
     assert found > 0.9
+
+
+@pytest.mark.parametrize("shared", [0, 0.3, 1])
+def test_agreement_beyond_chance_is_that_of_every_exchange(shared):
+    rng = np.random.default_rng(3)
+    both = rng.normal(size=(2, 7, 30)) + [[[shared]], [[0]]] * rng.normal(size=30)
+    people, pairs = np.arange(7), np.triu_indices(7, 1)
+
+    def means(swapped):
+        return [np.corrcoef(both[side ^ swapped, people])[pairs].mean() for side in (0, 1)]
+
+    leads = np.array([-np.diff(means(each >> people & 1))[0] for each in range(2**7)])
+    expected = [*means(people * 0), np.mean(leads >= leads[0] - 1e-12)]
+    assert agreement_beyond_chance(*both, 9999, 0) == pytest.approx(expected)

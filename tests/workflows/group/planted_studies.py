@@ -9,7 +9,7 @@ import pandas as pd
 
 from megrel_bids.dataset.selection import Selection
 from megrel_bids.derivatives.archives import write_arrays
-from megrel_bids.derivatives.names import ResultName
+from megrel_bids.derivatives.names import SCRAMBLED, ResultName
 from megrel_bids.derivatives.writing import ResultWriter
 from megrel_bids.notes import Notes
 from megrel_bids.settings.loading import load_preset, override
@@ -72,14 +72,15 @@ def write_graphs(
             _finish(writer, stem)
 
 
-def write_seed_maps(folder, settings, visits):
+def write_seed_maps(folder, settings, visits, by_chance=None):
     """Each map is a peak opposite its seed, in noise; `visits` has each person's count.
 
     The peak grows with the person's number, as does their alpha power. Of each recording's
     candidates, the last has half the noise. Returns the maps (n_sources,) by (seed, person, visit).
+    With `by_chance`, each map has a scrambled twin, which for those seeds has the peak as well.
     """
     rng, writer = np.random.default_rng(1), ResultWriter(folder, {"SettingsHash": "0"})
-    section, truth = settings.sources, {}
+    section, truth, twins = settings.sources, {}, np.random.default_rng(2)
     mni = source_space(section).mni
     where = "space-MNI152" if section.space == "volume" else "space-fsaverage"
 
@@ -87,7 +88,7 @@ def write_seed_maps(folder, settings, visits):
         for hemi, image in dense_maps(values, section).items():
             extension = ".func.gii" if hemi else ".nii.gz"
             name = ResultName(stem, "map", where, hemi, extension=extension, **entities)
-            writer.file(name, partial(nib.save, image), {})
+            writer.file(name, partial(nib.save, image), {"NoiseReference": name.data and SCRAMBLED})
 
     for person, count in enumerate(visits):
         strength = 0.15 + 0.5 * person / len(visits)
@@ -99,6 +100,11 @@ def write_seed_maps(folder, settings, visits):
                 maps = strength * np.exp(-((distance / 45) ** 2)) + noise
                 entities = {"seed": seed, "meas": "oaec", "desc": settings.seeds.bands[seed][0]}
                 write_map(maps[0], stem, **entities)
+                if by_chance is not None:
+                    twin = 0.4 * NOISE[seed] * twins.normal(size=len(mni))
+                    twin += (seed in by_chance) * (maps[0] - noise[0])
+                    write_map(twin, stem, data="floor", **entities)
+                    truth[seed, person, visit, "scrambled"] = twin
                 points, values = dense_values(maps, section)
                 arrays = {"seeds": point + np.eye(3), "points": points, "maps": values}
                 name = ResultName(stem, "candidates", where, extension=".npz", **entities)

@@ -64,6 +64,31 @@ def test_a_network_has_the_icc_of_its_mean_and_the_mean_icc_of_its_links(tmp_pat
     assert np.isnan(row.floor_icc)
 
 
+@pytest.mark.parametrize(
+    ("reference", "lacking", "words"),
+    [
+        ("scrambled", None, "In brackets, the same on scrambled data"),
+        ("scrambled", (0, 0), "have not been compared with chance"),
+        ("emptyroom", None, "have not been compared with chance"),
+    ],
+)
+def test_only_a_scrambled_floor_of_all_is_set_beside_a_network(tmp_path, reference, lacking, words):
+    values = {"": draw([0.9]), "floor": draw([0.5], seed=1)}
+    keys = {"network": "N", "node1": [None, "a"], "node2": [None, "b"], "metric": "plv"}
+    keys |= {"band": "alpha", "measure": ["network_mean", "network_link"]}
+    for cell, stem, writer in recordings(tmp_path):
+        for data in [""] if cell == lacking else values:
+            rows = pd.DataFrame(keys | {"value": values[data][cell][0]})
+            sidecar = {"NoiseReference": data and reference}
+            writer.table(ResultName(stem, "network", SEEDS, data=data), rows, sidecar)
+    run(tmp_path, analyses=["networks"])
+    page = write_group_report(tmp_path).read_text(encoding="utf-8")
+    real, floor = (one_way_icc(each).item() for each in values.values())
+    assert words in page
+    assert (f"{real:.2f} ({floor:.2f})" in page) == ("brackets" in words)
+    assert ("an empty room or white noise goes" in page) == (reference == "emptyroom")
+
+
 @pytest.mark.parametrize("hemi", ["L", ""])
 def test_seed_maps_are_matched_by_name(tmp_path, hemi):
     strength = np.linspace(0.05, 0.95, 60)

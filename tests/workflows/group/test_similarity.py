@@ -21,7 +21,7 @@ RIGHT = source_space(SETTINGS.sources).mni[:, 0] > 0
 @pytest.fixture(scope="module")
 def study(tmp_path_factory):
     folder = tmp_path_factory.mktemp("maps")
-    truth = write_seed_maps(folder, SETTINGS, VISITS)
+    truth = write_seed_maps(folder, SETTINGS, VISITS, by_chance=["SM1"])
     rows = [f"sub-{person + 1:02}\t{'ab'[person // 5]}\n" for person in range(10)]
     (folder / "participants.tsv").write_text("participant_id\tsite\n" + "".join(rows))
     return analyse(folder, SETTINGS), truth
@@ -107,6 +107,18 @@ def test_the_planted_dependences_are_found(study):
     assert set(table(study, "similaritytests", "question == 'time'")["participant"]) == {"01", "02"}
 
 
+def test_scrambled_maps_get_the_same_figures_and_a_test(study):
+    twins = np.array([study[1]["V1", person, 0, "scrambled"] for person in range(10)])
+    query = "seed == 'V1' and reference == 'canonical' and participant.isna()"
+    found = table(study, "data-floor_consistency", query)["whole_mean"].item()
+    assert found == pytest.approx(np.corrcoef(twins.mean(axis=0), twins)[0, 1:].mean(), abs=1e-6)
+    tests, pairs = table(study, "agreement", "n == 10").set_index("seed"), np.triu_indices(10, 1)
+    assert (tests["p_bonferroni"] < 0.05).to_dict() == {"SM1": False, "A1": True, "V1": True}
+    expected = [np.corrcoef(each)[pairs].mean() for each in (firsts(study, "V1")[:, RIGHT], twins)]
+    found = tests.loc["V1", ["contralateral", "whole_scrambled"]].to_numpy(float)
+    assert_allclose(found, expected, atol=1e-6)
+
+
 def test_the_maps_and_the_page(study):
     image = nib.load(
         study[0] / "task-rest_space-MNI152_seed-SM1_meas-oaec_desc-beta_canonical.nii.gz"
@@ -116,6 +128,12 @@ def test_the_maps_and_the_page(study):
     page = write_group_report(study[0].parent).read_text(encoding="utf-8")
     for text in ("Mean map of SM1 (oAEC, beta) in sub-03", "Optimised seeds", "turning-points"):
         assert text in page
+    # The most consistent maps are those that scrambled data give too.
+    at_chance = page.index("SM1 (oAEC, beta): not shown to be more alike than by chance, so no")
+    assert page.index("V1 (oAEC, alpha): two people") < at_chance
+    assert page.index("Mean map of V1") < page.index("How many people does a mean map need?</")
+    assert page.index("Mean map of SM1") > page.index("How many people does a mean map need?</")
+    assert "The 3 sources around the seed A1" in page
 
 
 def test_one_visit_each_on_a_surface_with_a_seed_on_the_right(tmp_path):
@@ -137,7 +155,8 @@ def test_one_visit_each_on_a_surface_with_a_seed_on_the_right(tmp_path):
     assert_allclose(found, np.corrcoef(left.mean(axis=0), left)[0, 1:], atol=1e-6)
     assert set(rows["placement"]) == {"template", "optimised"}
     assert read(group / "task-rest_recordings.tsv")["used"].all()
-    assert "with the mean of all 3" in write_group_report(tmp_path).read_text(encoding="utf-8")
+    page = write_group_report(tmp_path).read_text(encoding="utf-8")
+    assert "with the mean of all 3" in page and "not compared with chance" in page
 
 
 def test_two_participants_are_refused(tmp_path):

@@ -20,7 +20,10 @@ from megrel_bids.workflows.group.cohort import mean
 from megrel_bids.workflows.group.study import Study
 
 # The tables of settings that make a window's graph and its state what they were in the search.
-_CARRIED_OVER = ("preset", "bands", "connectivity", "surrogates", "windows", "states")
+_CARRIED_OVER = {
+    *("preset", "epochs", "sources", "atlas", "inverse", "bands", "connectivity", "graphs"),
+    *("surrogates", "windows", "states"),
+}
 
 
 def run(study: Study) -> None:
@@ -57,7 +60,8 @@ def run(study: Study) -> None:
 
 def _write_settings(study: Study, where: str, best: pd.DataFrame) -> None:
     """A file for ``--config-file``, free of all that belongs to this dataset or machine."""
-    tables = study.settings.model_dump(mode="json", include=set(_CARRIED_OVER))
+    tables = study.settings.model_dump(mode="json", include=_CARRIED_OVER)
+    del tables["atlas"]["directory"]
     windows = tables["windows"]
     windows |= {"enabled": True, "search": False}
     for row in best.itertuples():
