@@ -19,9 +19,9 @@ _PANES = {
     ),
     "icc": ("ICC of the mean", "The ICC of the mean of a network's links.", "network_mean"),
 }
-_OLDER_FLOOR = (
-    "The ICC of that mean when an empty room or white noise goes through the filters. Those lack "
-    "the person's spectra and leakage, so a lead over them does not show coupling."
+_OTHER_FLOOR = (
+    "The ICC of that mean in the stored floor, which is an older one of noise, or is not of every "
+    "recording. A lead over it does not show coupling."
 )
 
 
@@ -39,9 +39,10 @@ def section(condition: Condition) -> Section | None:
         else:
             own = judged[judged["measure"] == measure]
             panes[title] = [_with_scrambled(rows, column, own, caption, files)]
-    if rows["scrambled_icc"].isna().all() and judged.empty:
-        older = icc_grid(indexed["floor_icc"], ["Metric", "Band"], "", _OLDER_FLOOR, files)
-        panes["Older floor"] = [older]
+    if rows["scrambled_icc"].isna().all():
+        panes["Floor"] = [
+            icc_grid(indexed["floor_icc"], ["Metric", "Band"], "", _OTHER_FLOOR, files)
+        ]
     return Section(
         "How reliable is each network?",
         [Paragraph(chance.note(rows["scrambled_icc"], rows["metric"])), *tabs(panes)],

@@ -86,7 +86,7 @@ def test_only_a_scrambled_floor_of_all_is_set_beside_a_network(tmp_path, referen
     real, floor = (one_way_icc(each).item() for each in values.values())
     assert words in page
     assert (f"{real:.2f} ({floor:.2f})" in page) == ("brackets" in words)
-    assert ("an empty room or white noise goes" in page) == (reference == "emptyroom")
+    assert ("A lead over it does not show" in page) != ("brackets" in words)
 
 
 @pytest.mark.parametrize("hemi", ["L", ""])
