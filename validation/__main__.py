@@ -15,18 +15,26 @@ _STUDIES = (
     "recovery",
     "studies",
     "fidelity",
+    "verdicts",
 )
+# The options that only some studies take.
+_TAKEN_BY = {
+    "only": ("fidelity", "verdicts"),
+    "seed": ("verdicts",),
+    "keep": ("verdicts",),
+    "group_only": ("verdicts",),
+}
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 
-def run_study(name: str, quick: bool, folder: Path | None, only: tuple[str, ...]) -> bool:
+def run_study(name: str, quick: bool, folder: Path | None, **own: object) -> bool:
     """Print a study's tables as Markdown. Return whether it met its requirements."""
     # NumPy must not load before the threads are limited.
     from validation.outcome import markdown
 
     module = importlib.import_module(f"validation.{name}")
     print(f"## {name}\n\n{module.__doc__}\n", flush=True)
-    outcome = module.run(quick, only) if only else module.run(quick)
+    outcome = module.run(quick, **own)
     for title, table in outcome.tables.items():
         print(f"{title}:\n\n{markdown(table)}\n", flush=True)
     for failure in outcome.failures:
@@ -46,21 +54,34 @@ def main(argv: list[str] | None = None) -> int:
         action="append",
         default=[],
         metavar="PATTERN",
-        help="of fidelity, the recordings with such names, as in 'megin_x10_*'; may be repeated",
+        help="the recordings of fidelity, as in 'megin_x10_*', or the scenarios of verdicts, with "
+        "such names; may be repeated",
+    )
+    parser.add_argument("--seed", type=int, help="of verdicts, simulate other people")
+    parser.add_argument("--keep", type=Path, metavar="DIR", help="of verdicts, keep the results")
+    parser.add_argument(
+        "--group-only", action="store_true", help="of verdicts, use the kept participants' results"
     )
     options = parser.parse_args(argv)
     if unknown := [name for name in options.studies if name not in _STUDIES]:
         parser.error(f"unknown study {', '.join(unknown)}: choose from {', '.join(_STUDIES)}")
-    if options.only and options.studies != ["fidelity"]:
-        parser.error("--only goes with the study fidelity alone")
+    own = {name: value for name in _TAKEN_BY if (value := getattr(options, name))}
+    for name in own:
+        if options.studies not in ([study] for study in _TAKEN_BY[name]):
+            takers = " or ".join(_TAKEN_BY[name])
+            parser.error(f"--{name.replace('_', '-')} goes with the study {takers} alone")
+    if options.group_only and not options.keep:
+        parser.error("--group-only needs the folder of an earlier run, as --keep")
+    if own.get("seed", 0) < 0:
+        parser.error("--seed must not be negative")
     if options.output:
         try:
             options.output.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             parser.error(f"cannot create {options.output}: {error.strerror}")
     os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
-    names, only = options.studies or _STUDIES, tuple(options.only)
-    met = [run_study(name, options.quick, options.output, only) for name in names]
+    names = options.studies or _STUDIES
+    met = [run_study(name, options.quick, options.output, **own) for name in names]
     return 0 if all(met) else 1
 
 

@@ -1,0 +1,55 @@
+"""How often each sentence of the group page is printed when it is false, and when it is true."""
+
+import sys
+import tempfile
+import time
+from fnmatch import fnmatchcase
+from pathlib import Path
+
+import pandas as pd
+
+from megrel_bids.errors import MegrelError
+from validation.outcome import Outcome
+from validation.verdicts.pool import analyse_cohort, analyse_pool, draws, require_pool
+from validation.verdicts.rules import failures, summarise
+from validation.verdicts.scenarios import QUICK, SCENARIOS, Scenario
+from validation.verdicts.sentences import read_cohort
+
+
+def _try_scenario(folder: Path, scenario: Scenario, seed: int, group_only: bool) -> pd.DataFrame:
+    design, start, parts = scenario.design(seed), time.process_time(), []
+    (require_pool if group_only else analyse_pool)(folder, scenario, design)
+    middle = time.process_time()
+    for draw in draws(scenario, design.seed):
+        said = read_cohort(analyse_cohort(folder, design, draw), scenario, draw.strangers)
+        name = "strangers" if draw.strangers else scenario.name
+        parts.append(said.assign(scenario=name, pool=scenario.name, cohort=draw.name))
+    costs = f"{middle - start:.0f} s for the pool, {time.process_time() - middle:.0f} s for cohorts"
+    print(f"{scenario.name}: {costs}", file=sys.stderr, flush=True)
+    return pd.concat(parts, ignore_index=True)
+
+
+def run(
+    quick: bool,
+    only: tuple[str, ...] = (),
+    seed: int = 0,
+    keep: Path | None = None,
+    group_only: bool = False,
+) -> Outcome:
+    """Run the scenarios that match a pattern in `only`. Quick cohorts are too small to judge."""
+    patterns = only or (QUICK if quick else ("*",))
+    scenarios = [
+        each.quick() if quick else each
+        for name, each in SCENARIOS.items()
+        if any(fnmatchcase(name, pattern) for pattern in patterns)
+    ]
+    if not scenarios:
+        return Outcome(pd.DataFrame(), {}, [f"No scenario matches: {', '.join(SCENARIOS)}."])
+    with tempfile.TemporaryDirectory() as scratch:
+        root = (keep or Path(scratch)) / f"verdicts-{'quick-' * quick}seed{seed}"
+        try:
+            parts = [_try_scenario(root / each.name, each, seed, group_only) for each in scenarios]
+        except MegrelError as error:
+            return Outcome(pd.DataFrame(), {}, [str(error)])
+    cells = pd.concat(parts, ignore_index=True)
+    return Outcome(cells, summarise(cells), [] if quick else failures(cells))
