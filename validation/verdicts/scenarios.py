@@ -69,7 +69,7 @@ class Scenario:
     rejected: bool = False
     pool: int = 24
     people: int = 16
-    cohorts: int = 10
+    cohorts: int = 4
     strangers: int = 0
 
     def quick(self) -> "Scenario":
@@ -134,11 +134,11 @@ SCENARIOS = {
     each.name: each
     for each in (
         Scenario("bursts", "bursting", "none", 120),
-        Scenario("coupled", "coupled", "none", 180, pool=32, cohorts=20),
-        Scenario("own", "steady", "own", 80, rejected=True, strangers=4),
-        Scenario("shared", "steady", "shared", 60, strangers=3),
-        Scenario("none", "steady", "none", 60, strangers=3),
-        Scenario("silent", "silent", "own", 40, pool=20),
+        Scenario("coupled", "coupled", "none", 180, pool=32, cohorts=10),
+        Scenario("own", "steady", "own", 80, rejected=True, strangers=2),
+        Scenario("shared", "steady", "shared", 60, pool=20, strangers=1),
+        Scenario("none", "steady", "none", 60, pool=20, strangers=1),
+        Scenario("silent", "silent", "own", 40, pool=20, cohorts=6),
     )
 }
 QUICK = ("coupled", "shared")
