@@ -12,7 +12,7 @@ import numpy as np
 
 from megrel_bids.arrays import BoolArray, FloatArray, IntArray
 from megrel_bids.notes import Notes
-from megrel_bids.preprocessing import recurrence, signatures
+from megrel_bids.preprocessing import organs, recurrence, signatures
 from megrel_bids.preprocessing.leads import Lead, for_the_eyes
 from megrel_bids.preprocessing.signatures import BLINK_SECONDS, standardised
 from megrel_bids.settings.cleaning import Ica
@@ -50,6 +50,8 @@ class Search:
     white : array, shape (rank, n_samples)
     sensors : array, shape (n_sensors, rank)
         The scaled sensors' pattern of each row of `white`. The columns are orthogonal.
+    fields : dict
+        For each kind of artefact, its `organ_fields` as patterns in `white`.
     unmixing : array, shape (n_components, rank)
         ICA's components.
     distrusted : list of int
@@ -60,6 +62,7 @@ class Search:
     rate: float
     sensors: FloatArray
     frontal: BoolArray
+    fields: dict[str, list[FloatArray]]
     unmixing: FloatArray
     leads: list[Lead]
     options: Ica
@@ -100,7 +103,7 @@ class Search:
         lead = next((lead for lead in leads if shown[lead.row] is not None), None)
         course = self._blinks_of_meg(slow) if lead is None else shown[lead.row]
         if course is not None and options.max_ocular:
-            direction = _unit(self.white @ course)
+            direction = self._direction_of(course, "ocular")
             source = (direction @ self.white)[None]
             verdict = "blink skewness", signatures.skewness(source)[0], options.blink_skewness
             if lead is not None:
@@ -125,22 +128,45 @@ class Search:
                 yield lead, lead.pulse
         if (beats := signatures.find_pulse(self.unmixing @ self.white, self.rate)) is not None:
             yield None, beats
-        fast = recurrence.whitened(signatures.qrs_band(self.white, self.rate), _RIDGE)
-        for score in recurrence.recurring(fast, _BEAT_Z, round(_BEATS_APART_SECONDS * self.rate)):
-            if (beats := signatures.find_pulse(score[None], self.rate)) is not None:
-                yield None, beats
+        apart = round(_BEATS_APART_SECONDS * self.rate)
+        for rows in (self.white, *self._near("cardiac")):
+            fast = recurrence.whitened(signatures.qrs_band(rows, self.rate), _RIDGE)
+            for score in recurrence.recurring(fast, _BEAT_Z, apart):
+                if (beats := signatures.find_pulse(score[None], self.rate)) is not None:
+                    yield None, beats
+
+    def _near(self, kind: str) -> list[FloatArray]:
+        """The data in the few directions that the organ can have, where chance is much less."""
+        fields = self.fields[kind]
+        return [np.linalg.qr(np.hstack(fields)).Q.T @ self.white] if fields else []
 
     def _locked_to(self, beats: IntArray, seed: int) -> Found | None:
         """The strongest direction that follows the beats, if it is beyond chance."""
         lags = np.arange(*(round(seconds * self.rate) for seconds in _BEAT_SECONDS))
         beats = beats[(beats + lags[0] >= 0) & (beats + lags[-1] < self.white.shape[1])]
-        waveform = recurrence.locked_waveform(self.white, beats, lags, seed)
-        if waveform is None:
+        for rows in (self.white, *self._near("cardiac")):
+            if (waveform := recurrence.locked_waveform(rows, beats, lags, seed)) is not None:
+                break
+        else:
             return None
         mean = recurrence.mean_event(self.white, beats, lags)
-        direction = _unit(mean @ waveform)
+        course = np.zeros(self.white.shape[1])
+        np.add.at(course, beats[:, None] + lags, np.tile(waveform, (len(beats), 1)))
+        direction = self._direction_of(course, "cardiac")
         share = np.sum((direction @ mean) ** 2) * len(beats) / self.white.shape[1]
         return Found("cardiac", "heartbeat variance", min(float(share), 1.0), direction)
+
+    def _direction_of(self, course: FloatArray, kind: str) -> FloatArray:
+        pattern, errors = recurrence.regression(self.white, course)
+        # The sensors' own errors add a pattern that is as large in any of their directions.
+        kinds = [np.linalg.pinv(self.sensors), *self.fields[kind]]
+        kinds = [self._without_found(fields.T).T for fields in kinds]
+        return _unit(self._without_found(organs.steadied(pattern, errors, kinds)[None])[0])
+
+    def _without_found(self, rows: FloatArray) -> FloatArray:
+        for each in self.found:
+            rows = rows - np.outer(rows @ each.direction, each.direction)
+        return rows
 
     def _slow(self, rows: FloatArray) -> FloatArray:
         return recurrence.whitened(signatures.blink_band(rows, self.rate), _RIDGE)
@@ -179,7 +205,7 @@ class Search:
         best, course = 0.0, None
         searches = (
             recurrence.recurring(rows, _BLINK_Z, self._reach)
-            for rows in (slow, self._slow_at_front())
+            for rows in (slow, self._slow_at_front(), *map(self._slow, self._near("ocular")))
         )
         for score in chain(*searches):
             blinks = recurrence.peaks_over(score, _BLINK_Z, self._reach)
@@ -193,9 +219,7 @@ class Search:
 
     def _take_ocular_component(self, eog: FloatArray) -> bool:
         """Take the clearest of ICA's ocular components, such as sideways eye movements."""
-        rows = self.unmixing
-        for each in self.found:
-            rows = rows - np.outer(rows @ each.direction, each.direction)
+        rows = self._without_found(self.unmixing)
         # What is left of a component that has mostly gone is noise.
         rows = _unit(rows[np.sum(rows**2, axis=1) > 0.5])
         if not len(rows):

@@ -13,6 +13,7 @@ from megrel_bids.preprocessing.components import Components, Filtered, complemen
 from megrel_bids.preprocessing.filtering import BandFilter
 from megrel_bids.preprocessing.helmet import Helmet
 from megrel_bids.preprocessing.leads import read_leads
+from megrel_bids.preprocessing.organs import ORGANS, organ_fields
 from megrel_bids.settings.cleaning import RATE_PER_LOW_PASS, Ica
 
 _MOST_SAMPLES = 30_000
@@ -70,15 +71,17 @@ def remove_artifacts(
     fitted = np.ascontiguousarray(white[:count, :: math.ceil(n_samples / _MOST_SAMPLES)])
     rotation = np.pad(unmixing.search(fitted, seed), ((0, 0), (0, used - count)))
     sensors = helmet.scale * components.mixing @ covariance @ whitener.T
-    search = Search(white, rate, sensors, _frontal(helmet), rotation, leads, options, notes)
+    seen = whitener @ components.gain
+    fields = {kind: [seen @ each for each in organ_fields(helmet, kind)] for kind in ORGANS}
+    search = Search(white, rate, sensors, _frontal(helmet), fields, rotation, leads, options, notes)
     search.heart(seed)
     search.eyes()
 
     kinds = [each.kind for each in search.found]
     notes.method(
         f"FastICA [@hyvarinen1999] on {count} principal components, refined by averaging over "
-        f"heartbeats and blinks in {used} dimensions [@decheveigne2008], removed "
-        f"{kinds.count('ocular')} ocular and {kinds.count('cardiac')} cardiac components."
+        f"heartbeats and blinks in {used} dimensions [@decheveigne2008; @wipf2010], "
+        f"removed {kinds.count('ocular')} ocular and {kinds.count('cardiac')} cardiac components."
     )
     if not kinds:
         return Unmixed(components, [], search.distrusted)

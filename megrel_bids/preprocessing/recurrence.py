@@ -7,7 +7,8 @@ All signals here are white: uncorrelated, and of unit variance.
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d
+from scipy import fft
+from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from megrel_bids.arrays import FloatArray, IntArray
 
@@ -16,6 +17,9 @@ _STARTS, _SEARCH_STEPS = 24, 8
 _SURROGATES = 20
 # A mean event must have this many times the power of the largest that random signs give.
 _OVER_CHANCE = 1.2
+_SMOOTHED_BINS = 50
+# Of the mean power. Outside the pass band there is nothing, and nothing to learn.
+_LEAST_NOISE = 0.1
 
 
 def whitened(signals: FloatArray, ridge: float = 0.0) -> FloatArray:
@@ -77,6 +81,19 @@ def recurring(white: FloatArray, limit: float, apart: int) -> Iterator[FloatArra
 def mean_event(white: FloatArray, events: IntArray, lags: IntArray) -> FloatArray:
     """Shape (n_rows, n_lags). The events must lie clear of the ends."""
     return np.column_stack([white[:, events + lag].mean(axis=1) for lag in lags])
+
+
+def regression(white: FloatArray, course: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Each row's slope on a time course, and its standard error.
+
+    A frequency counts the less, the more of other things the row has there.
+    """
+    spectra, wanted = fft.rfft(white), fft.rfft(course)
+    rest = spectra - np.outer(white @ course / (course @ course), wanted)
+    noise = uniform_filter1d(abs(rest) ** 2, _SMOOTHED_BINS)
+    noise += _LEAST_NOISE * noise.mean(axis=1, keepdims=True) + _LEAST_NOISE**4 * noise.mean()
+    precision = (1 / noise) @ abs(wanted) ** 2
+    return ((spectra / noise) @ wanted.conj()).real / precision, 1 / np.sqrt(2 * precision)
 
 
 def locked_waveform(

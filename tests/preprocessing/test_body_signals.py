@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.signal import lfilter
 
-from megrel_bids.preprocessing import recurrence, signatures, unmixing
+from megrel_bids.preprocessing import organs, recurrence, signatures, unmixing
 from megrel_bids.simulation.design import DEFAULT_PLANTED, Artifacts
 from megrel_bids.simulation.planted import Rhythm
 from megrel_bids.simulation.traits import Trait
@@ -119,6 +120,24 @@ def test_an_average_over_events_finds_what_is_planted_and_nothing_in_noise(seed,
     white[0, events[:, None] + lags] += 1.5 * np.hanning(20)
     waveform = recurrence.locked_waveform(white, events, lags, seed)
     assert abs(np.corrcoef(waveform, np.hanning(20))[0, 1]) > 0.8
+
+
+def test_a_slopes_error_is_its_spread_in_coloured_noise():
+    rng, course = np.random.default_rng(0), np.tile(np.r_[np.hanning(35), np.zeros(465)], 10)
+    noise = lfilter([1], [1, -0.8], rng.normal(size=(400, len(course))))
+    slopes, errors = recurrence.regression(noise + 2 * course, course)
+    assert slopes.mean() == pytest.approx(2, abs=0.1)
+    assert slopes.std() == pytest.approx(errors.mean(), rel=0.15)
+
+
+@pytest.mark.parametrize("size", [1, 3, 100])
+def test_a_pattern_is_steadied_if_it_is_the_organs_and_kept_if_it_is_not(size):
+    rng = np.random.default_rng(0)
+    fields, chance = rng.normal(size=(200, 5)), rng.normal(size=200)
+    own, foreign = size * fields.sum(axis=1) / np.sqrt(5), size * rng.normal(size=200)
+    found = [organs.steadied(each + chance, np.ones(200), [fields]) for each in (own, foreign)]
+    assert error(found[0], own) < 0.4 * error(own + chance, own)
+    assert np.corrcoef(found[1], foreign + chance)[0, 1] > 0.99
 
 
 def test_fastica_finds_what_picard_finds():

@@ -61,7 +61,10 @@ def _verdicts(rows: pd.DataFrame) -> pd.DataFrame:
         for kind in REPEATED:
             ours, theirs = (removed_at_both(group, kind, prefix) for prefix in ("", "mne_"))
             line[f"{kind}, megrel / MNE"] = f"{ours.sum()} / {theirs.sum()} of {len(ours)}"
-        counts = group.groupby("person")[["ocular_components", "cardiac_components"]].nunique()
+        components = group.groupby("person")[["ocular_components", "cardiac_components"]]
+        found = (components.min() > 0).sum()
+        line["found at both, blink / heartbeat"] = " / ".join(map(str, found))
+        counts = components.nunique()
         line["people whose visits lose unlike components"] = str((counts > 1).any(axis=1).sum())
         lines.append(line)
     return pd.DataFrame(lines)
