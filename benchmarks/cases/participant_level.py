@@ -51,7 +51,10 @@ def save_head_model(recording: Path, path: Path) -> None:
 
 def difference(ours: Path, theirs: Path) -> float:
     """The largest, over places and kinds of table, of the median relative difference."""
-    kinds = summary(table_differences(ours, theirs))
+    tables = table_differences(ours, theirs)
+    # Each side scrambles with random numbers of its own.
+    scrambled = tables["file"].str.contains("data-floor") & (tables["kind"] != "power")
+    kinds = summary(tables[~scrambled])
     print(kinds.to_string(float_format="{:.2%}".format))
     return float(kinds["median"].max(skipna=False))
 

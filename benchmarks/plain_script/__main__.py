@@ -74,6 +74,8 @@ def main(recording: Path, empty_room: Path, head_model: Path, folder: Path) -> N
         power.write_sensor_power(folder, data)
         magnetometers = {kind: each.pick("mag") for kind, each in data.items()}
         power.write_source_power(folder, magnetometers, forward, regions)
+    with timed("connectivity"):
+        magnetometers["_data-floor"] = connectivity.scrambled(raw)
     measure_connectivity(folder, magnetometers, forward, regions)
     shares = (f"{step} {spent / time.process_time():.0%}" for step, spent in SPENT.most_common())
     print("  the script's time:", ", ".join(shares))

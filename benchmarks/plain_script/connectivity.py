@@ -15,6 +15,15 @@ from benchmarks.plain_script.tables import cut_epochs
 Band = tuple[float, float]
 
 
+def scrambled(raw: mne.io.Raw) -> mne.io.Raw:
+    """The whole recording with a random phase and conjugation in each bin, as one clean span."""
+    spectra, random = np.fft.rfft(raw.get_data()), np.random.default_rng(0)
+    mirrored = random.random(spectra.shape[1]) < 0.5
+    turns = np.exp(2j * np.pi * random.random(spectra.shape[1]))
+    data = np.fft.irfft(np.where(mirrored, spectra.conj(), spectra) * turns, raw.n_times)
+    return mne.io.RawArray(data, raw.info)
+
+
 def analytic_signals(raw: mne.io.Raw, band: Band) -> mne.io.Raw:
     low, high = band
     slope = min(2, (high - low) / 2)

@@ -78,6 +78,8 @@ def write_source_power(
         powers = {band: _power(broad, integral(kind, edges)) for band, edges in BANDS.items()}
         total = sum(powers.values())
         values = {(band, "relative"): by_region(each / total) for band, each in powers.items()}
+        for band, (low, high) in BANDS.items():
+            values[band, "dipole_power"] = by_region(powers[band] / (high - low))
         for band, edges in BANDS.items() if not kind else ():
             signal, noise = integral("", edges), integral("_data-floor", edges)
             filters = _dics(info, forward, signal)
