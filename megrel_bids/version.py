@@ -13,6 +13,8 @@ CORRECTIONS = {
         "some marks of artefacts were missed or misread, and some CTF data were dropped",
         "the head could be misplaced, as when CTF's coils were taken for landmarks",
         "earlier Maxwell filtering, applied projectors and faulty EOG or ECG leads were misread",
+        "blanked stretches and some dead sensors were kept as data",
+        "the floor of connectivity was the empty room, which measures with no coupling beat",
     ),
 }
 # `MethodsRevision` in each sidecar.
