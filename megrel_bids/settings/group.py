@@ -78,7 +78,7 @@ class Reliability(Section):
     leakage_confidence: float = Field(default=0.99, ge=0.5, lt=1)
     """The coverage of the leakage model's intervals."""
     beyond_leakage_share: Share = 0.05
-    """The share of links that are listed as the most reliable beyond leakage."""
+    """The share of links that are listed as the highest in ICC − b × the weights' ICC."""
     histogram_bins: int = Field(default=20, ge=2, le=200)
     """Bins on each axis of the histograms of seed maps and of the variation of power."""
     target_iccs: tuple[Share, ...] = (0.6, 0.75, 0.9)

@@ -110,7 +110,7 @@ def test_leakage_lends_reliability_to_plv_and_not_to_pli(connectivity):
 def test_the_page_has_the_figures_of_connectivity(connectivity):
     for words in (
         "spread over the links",
-        "reliable beyond leakage",
+        "highest in the leakage model",
         "How reliable is each network",
         "ICC from SomatosensoryL in beta",
         "from its Table 2",

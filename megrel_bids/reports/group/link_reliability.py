@@ -18,7 +18,7 @@ _COLUMNS = NAME_AND_BAND | {
     "node2": ("To", tables.text),
     "icc": ("ICC", tables.icc),
     "icc_bwc": ("ICC of BWC", tables.icc),
-    "icc_beyond": ("Beyond leakage", tables.estimate),
+    "icc_beyond": ("ICC − b × that", tables.estimate),
 }
 
 
@@ -68,10 +68,11 @@ def beyond_leakage_section(condition: Condition) -> Section | None:
         return None
     share = condition.folder.group_record["Settings"]["beyond_leakage_share"]
     return Section(
-        "Which links are reliable beyond leakage?",
+        "Which links lie highest in the leakage model?",
         condition.place_tabs("beyondleakage", lambda *found: _beyond(condition, *found)),
         f"The {100 * share:g}% of links that are highest in ICC − b × the ICC of their weights' "
-        "correlation. Some links are always highest: their colour says how high.",
+        "correlation. Some links are always highest: their colour says how high. Leakage alone "
+        "can put a link here, so this is no evidence of coupling.",
         "Best links",
     )
 

@@ -56,7 +56,7 @@ def run(study: Study) -> None:
 
 
 def _one_band(study: Study, weights: Stack) -> tuple[pd.DataFrame, list[pd.DataFrame]] | None:
-    """The model's rows, and each metric's links that are most reliable beyond leakage."""
+    """The model's rows, and each metric's links that lie highest above its line."""
     options = study.options
     of_weights = LinkIccs.of(weights.values, options.icc_form)
     weights_icc = of_weights.icc
