@@ -41,6 +41,8 @@ def section(condition: Condition) -> Section | None:
             "n": ("n", tables.count),
         }
         caption = "A feature is one link, node or graph; n counts participants."
+        if rows["measure"].isin(["absolute", "dipole_power"]).any():
+            caption += " Power is skewed, so its interval can be too narrow: report its logarithm."
         return [tables.frame_table(rows, columns, caption, files)]
 
     limits = ", ".join(f"{grade} from {limit:g}" for grade, limit in condition.grades.items())

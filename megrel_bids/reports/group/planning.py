@@ -62,6 +62,8 @@ def _design(condition: Condition, rows: pd.DataFrame) -> str:
     if here > 1:
         text += f" The ICCs elsewhere on this page are of the mean of {here:.3g} runs"
         text += "." if float(here).is_integer() else ", on average."
+    if planned > here and rows["planned_icc"].equals(rows["icc"]):
+        text += " These recordings show no gain from a further run, so none is assumed."
     if condition.record["RepeatKind"] != "session":
         text += (
             " The repeats here are not sessions. If they were recorded in one visit, what changes "

@@ -68,6 +68,7 @@ def test_unequal_numbers_of_runs(tmp_path):
     text = Parsed(tmp_path / "group.html").text
     row = table(tmp_path, "planning").query("goal == 'effect' and target == 0.5").iloc[0]
     assert "Planned for 3 runs in each visit" in text
+    assert "so none is assumed" not in text
     assert "mean of 2.33 runs, on average" in text
     assert f"{row.needed:.0f} ({row.needed_low:.0f}–{row.needed_high:.0f})" in text
 
@@ -79,6 +80,8 @@ def test_single_runs_cannot_show_what_more_would_gain(tmp_path):
     row, headline = plans.loc["effect", 0.5], table(tmp_path, "headline").iloc[0]
     assert row.needed == row.participants
     assert [row.planned_icc_low, row.planned_icc_high] == [headline.ci_low, headline.ci_high]
+    write_group_report(tmp_path)
+    assert "so none is assumed" in Parsed(tmp_path / "group.html").text
 
 
 def test_group_results_with_no_robust_columns_still_get_a_page_that_says_so(tmp_path):
