@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from megrel_bids.arrays import FloatArray
+from megrel_bids.derivatives.names import SCRAMBLED
 from megrel_bids.errors import MegrelError
 from megrel_bids.reliability.tables import GRADES, icc_columns
 from megrel_bids.reliability.variance import usable_values
@@ -48,6 +49,8 @@ def _write_iccs(study: Study, stack: Stack) -> pd.DataFrame:
             "name of a statistic. Rename it, or remove it if it is no key."
         )
     what = "noise through the recordings' filters" if stack.kind.data else "the recordings"
+    if study.cohort.noise_references.get(stack.kind) == SCRAMBLED:
+        what = "the scrambled recordings"
     sidecar = study.sidecar(f"The ICC of each feature of {what}.", [stack.kind])
     study.writer.table(study.icc_name(stack.kind), stack.keys.join(stats), sidecar)
     return stats
