@@ -21,6 +21,7 @@ REAL_SPECTRA = "retest/wang2022_eeg_eyes_closed.npz"
 
 _COHORTS, _QUICK_COHORTS = 10_000, 1000
 _TAIL_DF = 5
+_EXPLAINED_PARTICIPANTS = 50
 
 
 def heavy_tailed(rng: np.random.Generator, shape: Shape, true: float) -> Cohorts:
@@ -74,12 +75,18 @@ def simulated(data: str, cohorts: int) -> Iterator[dict[str, object]]:
         yield from _coverage(values, dict.fromkeys(FORMS, true), data=data)
 
 
-def real(cohorts: int) -> Iterator[dict[str, object]]:
-    """Each cohort is one electrode of people drawn with replacement. A cell is one band."""
-    stored, rng = np.load(real_data() / REAL_SPECTRA), np.random.default_rng(2)
+def _real_power() -> Iterator[tuple[str, FloatArray]]:
+    """Each band's power, of shape (people, visits, electrodes)."""
+    stored = np.load(real_data() / REAL_SPECTRA)
     density, frequencies = 10 ** (stored["decibels"].astype(float) / 10), stored["frequencies"]
     for band, (low, high) in STANDARD_BANDS.items():
-        power = density[..., (low <= frequencies) & (frequencies < high)].mean(axis=-1)
+        yield band, density[..., (low <= frequencies) & (frequencies < high)].mean(axis=-1)
+
+
+def real(cohorts: int) -> Iterator[dict[str, object]]:
+    """Each cohort is one electrode of people drawn with replacement. A cell is one band."""
+    rng = np.random.default_rng(2)
+    for band, power in _real_power():
         scales = {"Real power": power, "Real power, logarithm": np.log(power)}
         for (data, values), participants, visits in product(scales.items(), PARTICIPANTS, VISITS):
             people = values[:, :visits]
@@ -90,10 +97,27 @@ def real(cohorts: int) -> Iterator[dict[str, object]]:
             yield from _coverage(drawn, dict(truths), data=data, band=band)
 
 
+def by_extreme_person(cohorts: int) -> pd.DataFrame:
+    """Coverage of real power's ICC, by whether a cohort has the person who moves it most."""
+    rng, rows = np.random.default_rng(3), []
+    for band, people in _real_power():
+        truth = population_iccs(people)["1,1"]
+        others = [np.delete(people, who, axis=0) for who in range(len(people))]
+        moves = np.abs([population_iccs(own)["1,1"] - truth for own in others])
+        who = rng.integers(len(people), size=(_EXPLAINED_PARTICIPANTS, cohorts))
+        electrode = rng.integers(people.shape[2], size=cohorts)
+        result, truth = icc(people[who, :, electrode].transpose(0, 2, 1)), truth[electrode]
+        covers = (result.robust_low <= truth) & (truth <= result.robust_high)
+        drawn = (who == moves.argmax(axis=0)[electrode]).any(axis=0)
+        shares = (f"{covers[own].mean():.1%}" for own in (drawn, ~drawn))
+        rows.append((band, f"{np.median(moves.max(axis=0)):.2f}", *shares))
+    return pd.DataFrame(rows, columns=["band", "moves the ICC by", "with", "without"])
+
+
 def run(quick: bool) -> Outcome:
     cohorts = _QUICK_COHORTS if quick else _COHORTS
     rows, failures = [row for data in DATA for row in simulated(data, cohorts)], []
-    if (real_data() / REAL_SPECTRA).is_file():
+    if has_spectra := (real_data() / REAL_SPECTRA).is_file():
         rows += real(cohorts)
     else:
         failures.append(f"MEGREL_TEST_DATA must name the folder with {REAL_SPECTRA}.")
@@ -104,6 +128,9 @@ def run(quick: bool) -> Outcome:
         ).reset_index()
         for column, title in (("robust", "the robust interval"), ("from_f", "F's interval"))
     }
+    if has_spectra:
+        title = f"Real power of {_EXPLAINED_PARTICIPANTS} × 3, with and without one extreme person"
+        tables[title] = by_extreme_person(cohorts)
     missed = cells[~cells["robust"].between(*REQUIRED_COVERAGE)]
     failures += [
         f"{data}: {len(own)} of {sum(cells['data'] == data)} designs cover "
