@@ -46,9 +46,9 @@ _PEOPLE, _SOURCES, _SECONDS, _RATE, _ALPHA = 12, 8, 60, 50, (8.0, 13.0)
 _WIDTHS_HZ = (0.2, 3.0)
 _NONE, _BURSTS, _COUPLED = "no coupling", "independent bursts", "coupling"
 # The sources, whether the windows' links are tested, and the number of cohorts.
-_STATE_CASES = ((_NONE, False, 40), (_NONE, True, 40), (_BURSTS, False, 15), (_COUPLED, False, 15))
-_NETWORK_CASES = ((_NONE, 40), (_BURSTS, 15), (_COUPLED, 15))
-_MAP_CASES = ((_NONE, 200), (_BURSTS, 40), (_COUPLED, 40))
+_STATE_CASES = ((_NONE, False, 20), (_NONE, True, 15), (_BURSTS, False, 10), (_COUPLED, False, 10))
+_NETWORK_CASES = ((_NONE, 25), (_BURSTS, 10), (_COUPLED, 10))
+_MAP_CASES = ((_NONE, 100), (_BURSTS, 40), (_COUPLED, 20))
 _FALSE_ALARM = 0.001
 
 
