@@ -46,7 +46,7 @@ def section(condition: Condition) -> Section:
         condition.place_tabs("leakage", pane),
         "Over the links, a metric's ICC is modelled as a + b × the ICC of the correlation "
         "between the two regions' beamformer weights (BWC). A large b says that a link is "
-        "reliable where its leakage is. a is only where that line meets zero: leakage alone can "
+        "reliable where its leakage is. a is only the line's intercept: leakage alone can "
         "raise it, so it is no evidence of coupling.",
         "Leakage",
     )

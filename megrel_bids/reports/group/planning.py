@@ -95,7 +95,7 @@ def _curves(rows: pd.DataFrame, file: str) -> Figure | None:
     return Figure(
         curves_image(panels, Layout(width=410, height=280)),
         "Repeats and participants needed, against the target ICC, the effect and the precision",
-        "Each measure in its most reliable band, on logarithmic scales. The table has the ranges.",
+        "Each measure in its most reliable band, on logarithmic scales.",
         [file],
     )
 
@@ -115,7 +115,7 @@ def _table(condition: Condition, rows: pd.DataFrame, file: str) -> Block | None:
         caption = (
             f"In brackets: the answers over the ICC's {condition.confidence} interval. To be safe, "
             f"plan for the upper one; ∞ means that the ICC may be zero. {caption} Widths are those "
-            "of F's interval; the robust one is wider."
+            "of F's interval; the robust one can be wider."
         )
     return tables.frame_table(wide, columns, caption, [file])
 

@@ -34,7 +34,7 @@ def run(study: Study) -> None:
     table, parts = pd.concat(measured, ignore_index=True), []
     design = table[["pilot_runs", "planned_runs", *_PLANNED]]
     for goal, target, repeats, answer in _goals(study):
-        plain = {"repeats": repeats, "participants": np.nan}
+        plain: dict[str, float | FloatArray] = {"repeats": repeats, "participants": np.nan}
         plain["repeats" if goal == "icc" else "participants"] = answer(table["icc"].to_numpy())
         needed = with_range(answer, table[_PLANNED].to_numpy().T)
         part = table.drop(columns=design.columns).assign(goal=goal, target=target, **plain)
@@ -61,9 +61,10 @@ def _goals(study: Study) -> Iterator[tuple[str, float, float, Callable[[FloatArr
     for_width = partial(participants_for_width, repeats=usual, confidence=options.confidence)
     for width in options.interval_widths:
         yield "width", width, usual, partial(for_width, width=width)
-    test = {"power": options.statistical_power, "alpha": 1 - options.confidence}
+    power, alpha = options.statistical_power, 1 - options.confidence
+    for_effect = partial(participants_for_effect, power=power, alpha=alpha)
     for effect in options.effect_sizes:
-        yield "effect", effect, 1, partial(participants_for_effect, effect=effect, **test)
+        yield "effect", effect, 1, partial(for_effect, effect=effect)
 
 
 def _measured(study: Study, stack: Stack) -> pd.DataFrame:
