@@ -158,7 +158,7 @@ class _Page:
             return
         links, sets = self._named_links(), list(self._sets("connectivity"))
         for row in sets:
-            own = links[["place", "metric", "band"]] == (row.place, row.metric, row.band)
+            own = links[["place", "metric", "band"]] == [row.place, row.metric, row.band]
             count = own.all(axis=1).sum()
             kind = "envelope" if row.metric in _ENVELOPES else "phase"
             yield _said(f"{kind} link in a table", row, False, count > 0, count)
