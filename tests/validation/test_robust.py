@@ -33,7 +33,10 @@ def test_the_robust_interval_covers_the_logarithm_of_real_power(real_data):
 def test_the_robust_leakage_tests_hold_their_level_and_walds_do_not():
     outcome = robust_leakage.run(quick=True)
     assert not outcome.failures
-    rates = outcome.cells.groupby("test")["rate"].mean()
+    # Wald's tests are valid where links share nothing, so the contrast is where they share most.
+    cells = outcome.cells
+    assert cells.query("test == 'robust'")["rate"].mean() <= 0.06
+    rates = cells[cells["design"].str.contains("30% and 20%")].groupby("test")["rate"].mean()
     assert rates["robust"] <= 0.06 < 0.15 < rates["Wald"]
 
 
