@@ -11,6 +11,8 @@ SEEDS = "space-seeds"
 SEED_MAPS = "seedmaps"
 # The `NoiseReference` of a floor that is the recording itself, with its coupling destroyed.
 SCRAMBLED = "scrambled"
+# The `data` and `NoiseReference` of a second floor for envelopes, which keeps each source's bursts.
+SHIFTED = "shifted"
 # Why the headline table withholds "above the floor".
 OLDER_FLOOR, BURSTS = "older floor", "bursts"
 # The columns of a group table that name a set of features, such as all links of plv in alpha.

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from megrel_bids.arrays import BoolArray, FloatArray
+from megrel_bids.measures import unmixing
 from megrel_bids.notes import Notes
-from megrel_bids.preprocessing import unmixing
 from megrel_bids.preprocessing.body_signals import Search
 from megrel_bids.preprocessing.components import Components, Filtered, complement, eigenvalue_rank
 from megrel_bids.preprocessing.filtering import BandFilter

@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 from scipy.signal import butter, hilbert, sosfiltfilt
 from scipy.stats import kurtosis
 
-from megrel_bids.measures.scrambling import scrambled
+from megrel_bids import connectivity
+from megrel_bids.measures.scrambling import scrambled, shifted_apart
 from megrel_bids.measures.signals import CleanSignals
 
 
@@ -54,3 +55,40 @@ def test_shared_bursts_go(depth):
     assert np.corrcoef(abs(hilbert(data)))[0, 1] > 0.1
     assert abs(np.corrcoef(abs(hilbert(result)))[0, 1]) < 0.05
     assert abs(kurtosis(result, axis=1)).max() < 0.15
+
+
+def two_that_burst(together, seed=0):
+    """Two sources on a background, mixed into nodes; the first two nodes share a source."""
+    rng = np.random.default_rng(seed)
+    slow = np.repeat(rng.normal(size=(2, 150)), 200, axis=1)
+    sources = rng.normal(size=(8, 30_000))
+    sources[:2] *= 2 * np.exp(0.7 * slow[[0, 0 if together else 1]])
+    whole = np.array([[0, 30_000]])
+    clean = CleanSignals(sources, 100.0, whole, whole, continuous=True)
+    nodes = np.array([[1, 0, 2, 0, 0, 0, 0, 0], [1, 0, 0, 2, 0, 0, 0, 0], [0, 1, 0, 0, 1, 0, 0, 0]])
+    mixing = rng.normal(size=(8, 8))
+    mixed = CleanSignals(mixing @ clean.data, 100.0, whole, whole, continuous=True)
+    return mixed, nodes @ np.linalg.inv(mixing)
+
+
+def lcaec(band, weights):
+    return connectivity(band.project(weights).analytic, "lcaec")
+
+
+def test_shifting_keeps_the_link_that_a_lone_source_makes_and_scrambling_does_not():
+    signals, weights = two_that_burst(together=False)
+    rng, band = np.random.default_rng(1), signals.band(13, 30)
+    ghost = lcaec(band, weights)[0, 1]
+    assert ghost > 0.1
+    assert lcaec(shifted_apart(band, rng), weights)[0, 1] == pytest.approx(ghost, abs=0.04)
+    assert abs(lcaec(scrambled(signals, rng).band(13, 30), weights)[0, 1]) < 0.04
+
+
+def test_shifting_destroys_the_coupling_of_two_sources_envelopes():
+    signals, weights = two_that_burst(together=True)
+    band = signals.band(13, 30)
+    shifted = shifted_apart(band, np.random.default_rng(1))
+    coupled = lcaec(band, weights)[0, 2]
+    assert coupled > 0.3
+    assert lcaec(shifted, weights)[0, 2] < 0.6 * coupled
+    assert np.allclose(shifted.covariance(), band.covariance(), atol=0.05 * band.covariance().max())

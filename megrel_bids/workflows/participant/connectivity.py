@@ -1,9 +1,16 @@
 """The step that writes a matrix for each place, metric and band."""
 
-from megrel_bids.derivatives.names import SENSORS
+from dataclasses import replace
+from zlib import crc32
+
+import numpy as np
+
+from megrel_bids.derivatives.names import SENSORS, SHIFTED
 from megrel_bids.measures.coupling import METRICS, coupling
+from megrel_bids.measures.scrambling import shifted_apart
+from megrel_bids.measures.signals import BandSignals
 from megrel_bids.sources.regions import weight_correlation
-from megrel_bids.workflows.participant.analysis import Analysis
+from megrel_bids.workflows.participant.analysis import Analysis, Place
 
 WEIGHT_CORRELATION = "bwc"
 _WEIGHT_CORRELATION_DESCRIPTION = "Absolute correlation of beamformer weights"
@@ -32,6 +39,8 @@ def measure_connectivity(analysis: Analysis) -> None:
                 name = analysis.name("relmat", place.where, meas=metric, desc=band)
                 sidecar = _sidecar(analysis, METRICS[metric].description, metric, band)
                 analysis.writer.matrix(name, place.nodes, values, sidecar)
+            if place.where != SENSORS and not analysis.data and analysis.settings.controls.floor:
+                _measure_shifted(analysis, place, band, components)
             # The floor has the recording's own weights, and so nothing to add.
             if (
                 WEIGHT_CORRELATION in metrics
@@ -44,6 +53,26 @@ def measure_connectivity(analysis: Analysis) -> None:
                     analysis, _WEIGHT_CORRELATION_DESCRIPTION, WEIGHT_CORRELATION, band
                 )
                 analysis.writer.matrix(name, place.nodes, values, sidecar)
+
+
+def _measure_shifted(analysis: Analysis, place: Place, band: str, components: BandSignals) -> None:
+    """The envelopes' links that lone bursting sources make by their leakage."""
+    chosen = analysis.settings.connectivity.metrics
+    metrics = [name for name in chosen if name in METRICS and METRICS[name].of == "envelopes"]
+    if not metrics:
+        return
+    analysis.notes.method(
+        "As a second floor for the envelopes of regions, each band's independent components "
+        "[@hyvarinen1999] were shifted in time against each other."
+    )
+    seed = [analysis.settings.random_seed, crc32(f"{analysis.stem} {band}".encode())]
+    shifted = shifted_apart(components, np.random.default_rng(seed))
+    signals = shifted.project(place.weights(analysis.bands[band]))
+    for metric in metrics:
+        values = coupling(signals, metric, analysis.coupling_options, analysis.notes)
+        name = replace(analysis.name("relmat", place.where, meas=metric, desc=band), data=SHIFTED)
+        sidecar = _sidecar(analysis, METRICS[metric].description, metric, band)
+        analysis.writer.matrix(name, place.nodes, values, sidecar | {"NoiseReference": SHIFTED})
 
 
 def _sidecar(analysis: Analysis, description: str, metric: str, band: str) -> dict[str, object]:
