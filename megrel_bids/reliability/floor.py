@@ -5,7 +5,7 @@ from functools import lru_cache
 from itertools import combinations
 
 import numpy as np
-from scipy.special import polygamma, stdtr
+from scipy.special import fdtrc, polygamma, stdtr
 
 from megrel_bids.arrays import BoolArray, FloatArray, IntArray
 from megrel_bids.reliability.intraclass import IccResult
@@ -15,9 +15,9 @@ ABOVE, EXPLAINED = "above the floor", "explained by the floor"
 UNDECIDED, NO_FLOOR, UNRELIABLE = "undecided", "no floor", "not reliable"
 # A link is coupled, for the purpose of weighting its test, at this one-sided p.
 _COUPLED_P = 0.001
-# The floor explains a measure from the first share of its stable variance. Noise that is added
-# to power does not matter under the second.
-_MOST, _NEGLIGIBLE = 0.5, 0.25
+# The floor explains a measure from the first share of its stable variance. A floor that is a
+# part of the measure, as noise is of power, is faint under the second.
+MOST, _NEGLIGIBLE = 0.5, 0.25
 
 
 def p_above_floor(real: IccResult, floor: IccResult, form: str) -> FloatArray:
@@ -28,18 +28,43 @@ def p_above_floor(real: IccResult, floor: IccResult, form: str) -> FloatArray:
     as independent, which errs on the safe side where the same heads drive both. The two-way
     forms share their F, so for both this compares consistency.
     """
-    n, k = real.n, real.k
+    n, error_df = real.n, _error_df(real, form)
     with np.errstate(divide="ignore", invalid="ignore"):
         # A true floor is never negative, and one that is by chance must not lift its link.
         gap = np.log(real.f) - np.log(np.maximum(floor.f, 1))
     tested = ~np.isnan(real.icc + floor.icc)
     gap[tested & np.isnan(gap)] = 0.0
-    error_df = np.round((n if form == "1,1" else n - 1) * (k - 1))
     p = np.full(gap.shape, np.nan)
     for rows_df, within_df in set(zip(n[tested] - 1, error_df[tested], strict=True)):
         same = tested & (n - 1 == rows_df) & (error_df == within_df)
         p[same] = np.exp(np.interp(gap[same], *_log_tail(int(rows_df), int(within_df))))
     return np.minimum(p, 1.0)
+
+
+def p_beyond_faint_floor(
+    result: IccResult, real: FloatArray, floor: FloatArray, form: str
+) -> FloatArray:
+    """The one-sided p of an ICC being no more than a faint floor could lend it; else NaN.
+
+    However reliable a floor is, it lends at most its share of the measure's variance. That share
+    is known far better than the floor's ICC, so this test is the sharper one.
+
+    Parameters
+    ----------
+    result : IccResult
+        Of `real`.
+    real, floor : array, shape (participants, repeats, features)
+    """
+    own, whole = (np.ma.masked_invalid(each).var(axis=(0, 1)) for each in (floor, real))
+    share = np.ma.filled(own / whole, np.nan)
+    share = np.where(share < _NEGLIGIBLE, share, np.nan)
+    n, k = result.n, result.k
+    scaled = result.f * (1 - share) / (1 + (k - 1) * share)
+    return np.asarray(fdtrc(n - 1, _error_df(result, form), scaled))
+
+
+def _error_df(result: IccResult, form: str) -> FloatArray:
+    return np.round((result.n if form == "1,1" else result.n - 1) * (result.k - 1))
 
 
 @lru_cache(maxsize=256)
@@ -167,4 +192,4 @@ class Comparison:
             return ABOVE
         # A wide interval alone does not show that the floor explains anything.
         explains = level >= self.icc / 2 and not self.floor_may_be_chance
-        return EXPLAINED if explains and not self.share < _MOST else UNDECIDED
+        return EXPLAINED if explains and not self.share < MOST else UNDECIDED

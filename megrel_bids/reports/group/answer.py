@@ -82,14 +82,21 @@ def _single_links(condition: Condition, place: str) -> list[findings.Finding]:
     links = result.table[result.table["q"] < condition.level]
     if links.empty:
         return []
-    clearest = links.sort_values(["q", "p"], kind="stable").drop_duplicates("band")
     named = [
         f"{row.node1} to {row.node2}, with {metric_name(row.metric)} in {row.band} "
         f"(ICC {decimals(row.icc)}, floor {decimals(row.floor_icc)})"
-        for row in clearest[:_MOST_LINKS].itertuples()
+        for row in clearest(links)[:_MOST_LINKS].itertuples()
     ]
     lead = "The clearest is" if len(named) == 1 else "The clearest of each band are"
     return [(f"Single links above the floor: {len(links)}.", f"{lead} {'; '.join(named)}.")]
+
+
+def clearest(links: pd.DataFrame) -> pd.DataFrame:
+    """Each band's most strongly coupled link. Its faint copies nearby are often more reliable."""
+    ranked = links.sort_values(["q", "p"], kind="stable")
+    if "excess" in links:
+        ranked = ranked.sort_values("excess", ascending=False, kind="stable")
+    return ranked.drop_duplicates("band").sort_values(["q", "p"], kind="stable")
 
 
 def _graphs_apart(others: pd.DataFrame, shown: pd.DataFrame) -> list[findings.Finding]:

@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from megrel_bids.derivatives.names import BURSTS, OLDER_FLOOR
+from megrel_bids.derivatives.names import BURSTS, OLDER_FLOOR, SCRAMBLED
 from megrel_bids.reliability.floor import ABOVE, EXPLAINED, NO_FLOOR, UNDECIDED
 from megrel_bids.reports.group.condition import Condition
 from megrel_bids.reports.group.grid import leakage_text, share_text
@@ -25,8 +25,8 @@ _AGAINST_FLOOR = {
 WITHHELD = {
     OLDER_FLOOR: "The floor of connectivity here is an older one, of noise with no person in it. "
     "Measures with no coupling beat it, so none is called above the floor.",
-    BURSTS: "What is summed over many links of an envelope metric, as a graph measure is, beats "
-    "its floor even when sources only burst, each by itself. So none is called above the floor.",
+    BURSTS: "Envelope metrics at the sensors, and their graph measures anywhere, beat their floor "
+    "even when sources only burst, each by itself. So none is called above the floor.",
 }
 """Why a measure that beats its floor is not said to."""
 
@@ -107,10 +107,12 @@ def _explained(explained: pd.DataFrame, rows: pd.DataFrame) -> Finding:
 
 
 def _cause(explained: pd.DataFrame) -> str:
-    shares = explained.reindex(columns=["leakage_share"])["leakage_share"].dropna()
-    if shares.empty:
+    known = explained.reindex(columns=["leakage_share", "floor_reference"])
+    shares = known["leakage_share"].dropna()
+    if shares.empty and not known["floor_reference"].eq(SCRAMBLED).any():
         return "noise with no brain activity accounts for half of it or more."
+    cause = "half of it or more is still there when all coupling is scrambled away"
+    if shares.empty:
+        return f"{cause}."
     size = " to ".join(dict.fromkeys(map(share_text, (shares.min(), shares.max()))))
-    return (
-        f"half of it or more is still there when all coupling is scrambled away (leakage {size})."
-    )
+    return f"{cause} (leakage {size})."

@@ -29,7 +29,9 @@ def section(condition: Condition) -> Section:
         "A person's head, and so the leakage between their signals, is the same at each visit. "
         "That alone can make a link reliable. The floor shows by how much: it is the link's ICC "
         "in the scrambled recordings, which keep each person's spectra and leakage and lose all "
-        "other coupling. True coupling at zero lag looks like leakage, and counts as floor.",
+        "other coupling. True coupling at zero lag looks like leakage, and counts as floor. A "
+        "lone source that bursts makes the envelopes around it beat their floor. So links of "
+        "envelopes are not tested at the sensors; doubt those between neighbouring regions.",
         "Floor",
     )
 

@@ -4,8 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from megrel_bids.derivatives.names import ResultName
+from megrel_bids.derivatives.names import SENSORS, ResultName
 from megrel_bids.derivatives.writing import ResultWriter
+from megrel_bids.reliability.floor import p_beyond_faint_floor
+from megrel_bids.reliability.intraclass import icc
 from megrel_bids.reports.group_page import write_group_report
 from tests.reports.folders import Parsed
 from tests.workflows.group.by_hand import run, table
@@ -14,11 +16,11 @@ from tests.workflows.group.fake_results import planted, square
 ATLAS, NODES, LINKS = "atlas-X", [f"n{index}" for index in range(12)], 66
 
 
-def draw(icc, features, seed, people=30):
-    return sum(planted(np.random.default_rng(seed), icc, (people, 2, features)))
+def draw(stable, features, seed, people=30):
+    return sum(planted(np.random.default_rng(seed), stable, (people, 2, features)))
 
 
-def write(folder, kind, real, floor, reference, facts=lambda who, visit: {}):
+def write(folder, kind, real, floor, reference, facts=lambda who, visit: {}, place=ATLAS):
     """`kind` is a metric, for links; or a table's suffix and key columns."""
     writer = ResultWriter(folder, {"SettingsHash": "0"})
     for who, visit in np.ndindex(real.shape[:2]):
@@ -27,7 +29,7 @@ def write(folder, kind, real, floor, reference, facts=lambda who, visit: {}):
         for data, values in (("", real[who, visit]), ("floor", floor[who, visit])):
             sidecar = {"NoiseReference": reference} if data and reference else {}
             if isinstance(kind, str):
-                name = ResultName(stem, "relmat", ATLAS, meas=kind, desc="alpha", data=data)
+                name = ResultName(stem, "relmat", place, meas=kind, desc="alpha", data=data)
                 writer.matrix(name, NODES, square(values, len(NODES)), sidecar)
             else:
                 rows = pd.DataFrame(kind[1] | {"value": values})
@@ -76,6 +78,56 @@ def test_a_graph_of_envelopes_is_never_above_the_floor(tmp_path, metric):
     rows, _ = write(tmp_path, kind, draw(0.95, 1, 0), draw(0, 1, 1), "scrambled")
     assert rows.verdict[0] == ("undecided" if metric == "lcaec" else "above the floor")
     assert ("sources only burst" in page(tmp_path)) == (metric == "lcaec")
+
+
+@pytest.mark.parametrize("metric", ["aec", "lcaec", "pli"])
+@pytest.mark.parametrize("place", [SENSORS, ATLAS])
+def test_envelopes_at_the_sensors_get_no_verdict_link_or_low_share(tmp_path, metric, place):
+    real, floor = draw(0.9, LINKS, 0), 0.1 * draw(0, LINKS, 1)
+    row = write(tmp_path, metric, real, floor, "scrambled", place=place)[0].iloc[0]
+    withheld = place == SENSORS and metric != "pli"
+    assert row.verdict == ("undecided" if withheld else "above the floor")
+    assert np.isnan(row.links_above_floor) == np.isnan(row.leakage_share) == withheld
+    text = page(tmp_path)
+    assert ("sources only burst" in text) == ("Single links above" not in text) == withheld
+
+
+@pytest.mark.parametrize("share", [0.1, 1.0])
+def test_a_single_feature_has_a_leakage_share_only_if_that_is_most_of_it(tmp_path, share):
+    keys = {"metric": "plv", "band": "alpha", "threshold": "none", "density": 1, "node": None}
+    floor = np.sqrt(share) * draw(0.9, 1, 0)
+    real = floor + np.sqrt(1 - share) * draw(0.9, 1, 1)
+    rows, _ = write(tmp_path, ("graph", keys | {"measure": ["degree"]}), real, floor, "scrambled")
+    assert rows.leakage_share[0] == pytest.approx(1 if share == 1 else np.nan, nan_ok=True)
+
+
+def test_a_single_feature_has_no_share_if_its_floor_may_be_chance(tmp_path):
+    keys = {"metric": "pli", "band": "alpha", "threshold": "none", "density": 1, "node": None}
+    floor = draw(0, 1, 0)
+    floor[:, 1] += 0.25 * floor[:, 0] - np.polyfit(*floor[..., 0].T, 1)[0] * floor[:, 0]
+    rows, _ = write(tmp_path, ("graph", keys | {"measure": ["degree"]}), floor, floor, "scrambled")
+    assert rows.floor_low[0] < 0 < rows.floor_icc[0]
+    assert np.isnan(rows.leakage_share[0])
+
+
+def test_the_first_screen_names_the_strongest_link_and_not_its_more_reliable_copy(tmp_path):
+    real, floor = 0.01 * draw(0, LINKS, 0), 0.01 * draw(0, LINKS, 1)
+    real[..., :1], real[..., 1:2] = 0.6 + 0.1 * draw(0.8, 1, 2), 0.2 + 0.1 * draw(0.99, 1, 3)
+    write(tmp_path, "pli", real, floor, "scrambled")
+    links = table(tmp_path, f"{ATLAS}_abovefloor").query("q < 0.05")
+    assert links.node2.tolist() == ["n2", "n1"]
+    assert links.excess.tolist() == pytest.approx((real - floor).mean(axis=(0, 1))[[1, 0]])
+    assert "The clearest is n0 to n1," in page(tmp_path)
+
+
+@pytest.mark.parametrize("form", ["1,1", "3,1"])
+@pytest.mark.parametrize("share", [0.01, 0.1])
+def test_a_faint_floor_that_is_perfectly_reliable_lifts_one_link_in_twenty(share, form):
+    floor = np.sqrt(share) * draw(1, 20_000, 0, people=16)
+    real = floor + np.sqrt(1 - share) * draw(0, 20_000, 1, people=16)
+    p = p_beyond_faint_floor(icc(real, form), real, floor, form)
+    assert np.mean(p < 0.05) == pytest.approx(0.05, abs=0.01)
+    assert np.isnan(p_beyond_faint_floor(icc(real, form), real, real, form)).all()
 
 
 POWER = "power", {"node": NODES, "band": "alpha", "measure": "dipole_power"}

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from megrel_bids.arrays import FloatArray
-from megrel_bids.derivatives.names import BURSTS, OLDER_FLOOR, SCRAMBLED, SET_KEYS
+from megrel_bids.derivatives.names import BURSTS, OLDER_FLOOR, SCRAMBLED, SENSORS, SET_KEYS
 from megrel_bids.measures.coupling import METRICS
 from megrel_bids.reliability import floor as floors
 from megrel_bids.reliability.resampling import Resampled
@@ -36,12 +36,15 @@ def run(study: Study) -> None:
             real, floor = pair
             is_whole = np.array_equal(real.values, stack.values, equal_nan=True)
             comparison = _against_floor(study, real, floor, resampled if is_whole else None)
-            if stack.kind.suffix == "relmat" and _is_null_for_coupling(study, floor):
+            has_links = stack.kind.suffix == "relmat" and _is_null_for_coupling(study, floor)
+            if has_links and not _bursts_beat_floor(table).any():
                 above = _links_above_floor(study, real, floor)
                 comparison["links_above_floor"] = np.sum(above["q"] < 1 - options.confidence)
                 links[stack.kind.where].append(above)
             table = table.merge(comparison, how="left", on=SET_KEYS)
         table = table.reindex(columns=[*columns, "share"])
+        table["bursts"] = _bursts_beat_floor(table)
+        table["leakage_share"] = table["leakage_share"].mask(_share_misleads(table))
         verdicts = [_verdict(study, row) for row in table.itertuples()]
         table["verdict"], table["withheld"] = zip(*verdicts, strict=True)
         parts.append(table[columns])
@@ -84,9 +87,19 @@ def _verdict(study: Study, row: Any) -> tuple[str | None, str | None]:
         return said, None
     if isinstance(row.floor_reference, str) and row.floor_reference != SCRAMBLED:
         return floors.UNDECIDED, OLDER_FLOOR
-    if row.metric in _ENVELOPES and row.feature != "connectivity":
-        return floors.UNDECIDED, BURSTS
-    return said, None
+    return (floors.UNDECIDED, BURSTS) if row.bursts else (said, None)
+
+
+def _bursts_beat_floor(sets: pd.DataFrame) -> pd.Series:
+    """A lone source's bursts reach most sensors, and enough regions to move a sum over links."""
+    widely = (sets["place"] == SENSORS) | (sets["feature"] != "connectivity")
+    return sets["metric"].isin(_ENVELOPES) & widely
+
+
+def _share_misleads(table: pd.DataFrame) -> pd.Series:
+    """Bursts lower a share as coupling does, and a single feature's scatters widely by chance."""
+    alone, low = table["features"] == 1, table["leakage_share"] < floors.MOST
+    return (low & (alone | table["bursts"])) | (alone & (table["floor_low"] <= 0))
 
 
 def _paired_with_floor(study: Study, stack: Stack) -> list[Stack]:
@@ -161,9 +174,15 @@ def _noise_share(real: Stack, floor: Stack, sets: FeatureSets) -> FloatArray:
 def _links_above_floor(study: Study, real: Stack, floor: Stack) -> pd.DataFrame:
     of_real, of_floor, options = study.icc(real), study.icc(floor), study.options
     p = floors.p_above_floor(of_real, of_floor, options.icc_form)
-    q = floors.weighted_fdr(p, floors.is_coupled(real.values, floor.values))
+    coupled = floors.is_coupled(real.values, floor.values)
+    # The floor of envelopes lacks the bursts, so it may look fainter than it is.
+    if real.kind.meas not in _ENVELOPES:
+        beyond = floors.p_beyond_faint_floor(of_real, real.values, floor.values, options.icc_form)
+        p = np.where(coupled & ~np.isnan(p + beyond), beyond, p)
+    q = floors.weighted_fdr(p, coupled)
     gain = of_real.icc - np.maximum(of_floor.icc, 0)
     table = link_columns(real, icc=of_real.icc, floor_icc=of_floor.icc, difference=gain, p=p, q=q)
+    table["excess"] = mean(real.values - floor.values, (0, 1))
     # A link can beat its floor, and still be unreliable.
     listed = (p < 1 - options.confidence) & (of_real.icc >= options.grades[0]) & (gain > 0)
     return table[listed].sort_values("p", kind="stable")
