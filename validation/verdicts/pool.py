@@ -94,6 +94,7 @@ class Draw:
     name: str
     donors: np.ndarray
     strangers: bool = False
+    power_only: bool = False
 
 
 def draws(scenario: Scenario, seed: int) -> Iterator[Draw]:
@@ -104,10 +105,11 @@ def draws(scenario: Scenario, seed: int) -> Iterator[Draw]:
         order = stream(seed, "cohorts", number // hands).permutation(pool)
         people = order[number % hands * size :][:size]
         yield Draw(f"cohort{number + 1}", np.tile(people, (2, 2, 1)))
-    for number in range(scenario.strangers):
+    for number in range(scenario.strangers + scenario.power_strangers):
         rng = stream(seed, "strangers", number)
         donors = np.array([rng.permutation(pool)[:size] for _ in range(4)])
-        yield Draw(f"strangers{number + 1}", donors.reshape(2, 2, size), strangers=True)
+        power_only = number >= scenario.strangers
+        yield Draw(f"strangers{number + 1}", donors.reshape(2, 2, size), True, power_only)
 
 
 def _write_covariates(cohort: Path, design: CohortDesign, draw: Draw) -> None:
@@ -131,10 +133,12 @@ def analyse_cohort(folder: Path, design: CohortDesign, draw: Draw) -> Path:
         target = cohort / new / f"ses-{visit + 1}" / "meg"
         target.mkdir(parents=True, exist_ok=True)
         for path in (pool / old / f"ses-{visit + 1}" / "meg").iterdir():
-            if ("_atlas-" in path.name) == of_regions:
+            is_wanted = not draw.power_only or path.stem.endswith(("_power", "_qc"))
+            if is_wanted and ("_atlas-" in path.name) == of_regions:
                 os.link(path, target / path.name.replace(old, new, 1))
     _write_covariates(cohort, design, draw)
-    settings = override(read_stored(pool), GROUP_SETTINGS, "the study")
+    fewer = {"reliability.analyses": ["headline"]} if draw.power_only else {}
+    settings = override(read_stored(pool), GROUP_SETTINGS | fewer, "the study")
     run_group(cohort, cohort, settings, Selection(), Notes())
     for participant in list(cohort.glob("sub-*")):
         shutil.rmtree(participant)

@@ -60,6 +60,8 @@ class Scenario:
         With blinks, heartbeats and faulty sensors, and with spans that are marked bad.
     strangers : int
         Further cohorts, in which a "participant's" recordings are drawn apart from each other.
+    power_strangers : int
+        More of those, of power alone. It costs little, and a cohort's powers move together.
     """
 
     name: str
@@ -71,10 +73,11 @@ class Scenario:
     people: int = 16
     cohorts: int = 4
     strangers: int = 0
+    power_strangers: int = 0
 
     def quick(self) -> "Scenario":
         size = {"pool": 5, "people": 5, "cohorts": 1, "strangers": min(self.strangers, 1)}
-        return replace(self, seconds=30, **size)
+        return replace(self, seconds=30, power_strangers=0, **size)
 
     @property
     def bands(self) -> dict[str, tuple[float, float]]:
@@ -134,8 +137,8 @@ SCENARIOS = {
     each.name: each
     for each in (
         Scenario("bursts", "bursting", "none", 120),
-        Scenario("coupled", "coupled", "none", 180, pool=32, cohorts=10),
-        Scenario("own", "steady", "own", 80, rejected=True, strangers=2),
+        Scenario("coupled", "coupled", "none", 180, pool=32, cohorts=10, strangers=4),
+        Scenario("own", "steady", "own", 80, rejected=True, strangers=2, power_strangers=40),
         Scenario("shared", "steady", "shared", 60, pool=20, strangers=1),
         Scenario("none", "steady", "none", 60, pool=20, strangers=1),
         Scenario("silent", "silent", "own", 40, pool=20, cohorts=6),

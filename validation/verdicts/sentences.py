@@ -16,6 +16,7 @@ from megrel_bids.derivatives.names import SENSORS
 from megrel_bids.reliability import floor
 from megrel_bids.reports.folder import Folder
 from megrel_bids.reports.group import findings
+from megrel_bids.reports.group.answer import clearest
 from megrel_bids.reports.group.condition import Condition, conditions, main_measures
 from megrel_bids.reports.group.grid import leakage_text
 from validation.verdicts.scenarios import COUPLINGS, Scenario
@@ -77,7 +78,9 @@ class _Page:
         return rows[rows["feature"].isin(features) & (rows["metric"] != "bwc")].itertuples()
 
     def _is_planted(self, row: Any) -> bool:
-        return self.brain == "coupled" and (row.metric, row.band) in _PLANTED
+        """PLI's bias follows the person's spectrum, and outweighs one link in a whole graph."""
+        is_bias = (row.metric, row.feature) == ("pli", "graph")
+        return self.brain == "coupled" and (row.metric, row.band) in _PLANTED and not is_bias
 
     def _follows_brain(self, row: Any) -> bool:
         """A region's absolute power is a ratio that saturates, so it need not."""
@@ -150,7 +153,8 @@ class _Page:
 
     def _named_links(self) -> pd.DataFrame:
         links = self._table("abovefloor")
-        links = links.reindex(columns=["place", "metric", "band", "node1", "node2", "p", "q"])
+        if links.empty:
+            return pd.DataFrame(columns=["place", "metric", "band", "node1", "node2", "p", "q"])
         return links[links["q"] < LEVEL]
 
     def links(self) -> Iterator[Said]:
@@ -169,14 +173,16 @@ class _Page:
     def planted_links(self) -> Iterator[Said]:
         if self.brain != "coupled":
             return
-        links = self._named_links().sort_values(["q", "p"], kind="stable")
+        links = self._named_links()
         for kind, (pair, band, _) in COUPLINGS.items():
             own = links[links["band"] == band]
-            ends = own[["node1", "node2"]].isin(pair.places).sum(axis=1).to_numpy()
-            exact, clearest = bool((ends == 2).any()), ends[0] if len(ends) else np.nan
-            yield Said(f"{kind} link in a table", "sources", band, True, exact, len(own))
-            yield Said("link on the first screen", "sources", band, True, clearest == 2)
-            yield Said("the clearest link, beside true ones", "sources", band, False, clearest == 0)
+            ends, first = (
+                rows[["node1", "node2"]].isin(pair.places).sum(axis=1).max()
+                for rows in (own, clearest(own))
+            )
+            yield Said(f"{kind} link in a table", "sources", band, True, ends == 2, len(own))
+            yield Said("link on the first screen", "sources", band, True, first == 2)
+            yield Said("the clearest link, beside true ones", "sources", band, False, first == 0)
 
     def _personal(self, suffix: str) -> Iterator[Any]:
         """Leakage is personal, so the matrices of the metrics that keep it are."""
