@@ -182,7 +182,7 @@ def _links_above_floor(study: Study, real: Stack, floor: Stack) -> pd.DataFrame:
     q = floors.weighted_fdr(p, coupled)
     gain = of_real.icc - np.maximum(of_floor.icc, 0)
     table = link_columns(real, icc=of_real.icc, floor_icc=of_floor.icc, difference=gain, p=p, q=q)
-    table["excess"] = mean(real.values - floor.values, (0, 1))
+    table["excess"] = np.where(coupled, mean(real.values - floor.values, (0, 1)), np.nan)
     # A link can beat its floor, and still be unreliable.
     listed = (p < 1 - options.confidence) & (of_real.icc >= options.grades[0]) & (gain > 0)
     return table[listed].sort_values("p", kind="stable")
