@@ -56,7 +56,7 @@ class WindowsSection(Section):
     """A band is sampled fast enough to give a window this many samples, if the data allow."""
 
     search: bool = False
-    """Also store eigenvalues for each length and step of the search. This can take an hour."""
+    """Also store eigenvalues for each length and step of the search: hours for a recording."""
 
     search_cycles: Distinct[Cycles] = Field(
         default=tuple(half / 2 for half in range(2, 21)), min_length=1, max_length=100

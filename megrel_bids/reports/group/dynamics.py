@@ -72,7 +72,10 @@ def _pane(condition: Condition, rows: pd.DataFrame, result: Result) -> list[Bloc
 
 def _verdicts(condition: Condition, judged: pd.DataFrame, row: pd.Series) -> Table | None:
     own = judged[(judged["metric"] == row["metric"]) & (judged["measure"] == row["measure"])]
-    caption = "Scrambled data go through the same states. For occupancy, the mean over the states."
+    caption = (
+        "Scrambled data go through the same states. For occupancy, the mean over the states. A "
+        "floor near 1 cannot be beaten, even with coupling: compare the means below as well."
+    )
     files = [each.file for each in condition.find("headline")]
     return tables.frame_table(
         own, {"band": _COLUMNS["band"]} | chance.VERDICT_COLUMNS, caption, files

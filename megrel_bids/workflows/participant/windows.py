@@ -19,6 +19,7 @@ from megrel_bids.measures.windows import (
     share_kept,
     window_graphs,
 )
+from megrel_bids.notes import logger
 from megrel_bids.workflows.participant.analysis import Analysis, Place
 from megrel_bids.workflows.participant.shifted_signals import (
     node_signals,
@@ -145,6 +146,7 @@ class _Job:
             "eigenvalues are not 0; those, in `values_i`; and `hops_i_j`, whose running sum gives "
             "the windows that step j of `step_cycles` visits"
         )
+        logger.info("%s: searching %s windows in %s", self.analysis.stem, self.metric, self.band)
         self._write("windowsearch", self._search_arrays(), {"Description": description})
 
     def _search_arrays(self) -> Iterator[tuple[str, ArrayLike]]:
