@@ -25,8 +25,8 @@ _AGAINST_FLOOR = {
 WITHHELD = {
     OLDER_FLOOR: "The floor of connectivity here is an older one, of noise with no person in it. "
     "Measures with no coupling beat it, so none is called above the floor.",
-    BURSTS: "Envelope metrics at the sensors, and their graph measures anywhere, beat their floor "
-    "even when sources only burst, each by itself. So none is called above the floor.",
+    BURSTS: "Envelope metrics can beat their floor even when sources only burst, each by itself. "
+    "Where that cannot be ruled out, as at the sensors and in graphs, none is called above it.",
 }
 """Why a measure that beats its floor is not said to."""
 

@@ -31,7 +31,8 @@ def section(condition: Condition) -> Section:
         "in the scrambled recordings, which keep each person's spectra and leakage and lose all "
         "other coupling. True coupling at zero lag looks like leakage, and counts as floor. A "
         "lone source that bursts makes the envelopes around it beat their floor. So links of "
-        "envelopes are not tested at the sensors; doubt those between neighbouring regions.",
+        "envelopes are not tested at the sensors, and between regions they must also beat a "
+        "second floor that keeps the bursts.",
         "Floor",
     )
 

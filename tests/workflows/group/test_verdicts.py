@@ -130,6 +130,20 @@ def test_a_faint_floor_that_is_perfectly_reliable_lifts_one_link_in_twenty(share
     assert np.isnan(p_beyond_faint_floor(icc(real, form), real, real, form)).all()
 
 
+@pytest.mark.parametrize("ghosts", [True, False])
+def test_envelope_links_that_the_shifted_twin_has_too_are_not_above_the_floor(tmp_path, ghosts):
+    real, floor = 5 + draw(0.9, LINKS, 0), draw(0, LINKS, 1)
+    twin, writer = ghosts * real + 0.1 * floor, ResultWriter(tmp_path, {"SettingsHash": "0"})
+    for who, visit in np.ndindex(real.shape[:2]):
+        stem = f"sub-{who}_ses-{visit + 1}_task-rest"
+        name = ResultName(stem, "relmat", ATLAS, meas="lcaec", desc="alpha", data="shifted")
+        writer.matrix(name, NODES, square(twin[who, visit], len(NODES)), {})
+    row = write(tmp_path, "lcaec", real, floor, "scrambled")[0].iloc[0]
+    assert row.verdict == ("undecided" if ghosts else "above the floor")
+    assert row.links_above_floor == (0 if ghosts else LINKS)
+    assert ("sources only burst" in page(tmp_path)) == ghosts
+
+
 POWER = "power", {"node": NODES, "band": "alpha", "measure": "dipole_power"}
 
 

@@ -12,6 +12,7 @@ from megrel_bids.measures.coupling import METRICS
 from megrel_bids.reliability import floor as floors
 from megrel_bids.reliability.resampling import Resampled
 from megrel_bids.reliability.tables import grade
+from megrel_bids.workflows.group.bursts import bursts_explain, p_beyond_bursts
 from megrel_bids.workflows.group.cohort import Stack, mean
 from megrel_bids.workflows.group.sets import FeatureSets
 from megrel_bids.workflows.group.study import MIN_PARTICIPANTS, Study, floor_of, link_columns
@@ -32,6 +33,7 @@ def run(study: Study) -> None:
     for stack in study.repeated(study.cohort.kinds()):
         table, resampled = _estimates(study, stack)
         columns = [*table.columns, *_FLOOR_COLUMNS, *_LAST_COLUMNS]
+        by_bursts = False
         if pair := _paired_with_floor(study, stack):
             real, floor = pair
             is_whole = np.array_equal(real.values, stack.values, equal_nan=True)
@@ -41,9 +43,10 @@ def run(study: Study) -> None:
                 above = _links_above_floor(study, real, floor)
                 comparison["links_above_floor"] = np.sum(above["q"] < 1 - options.confidence)
                 links[stack.kind.where].append(above)
+                by_bursts = bursts_explain(study, real)
             table = table.merge(comparison, how="left", on=SET_KEYS)
         table = table.reindex(columns=[*columns, "share"])
-        table["bursts"] = _bursts_beat_floor(table)
+        table["bursts"] = _bursts_beat_floor(table) | by_bursts
         table["leakage_share"] = table["leakage_share"].mask(_share_misleads(table))
         verdicts = [_verdict(study, row) for row in table.itertuples()]
         table["verdict"], table["withheld"] = zip(*verdicts, strict=True)
@@ -179,6 +182,7 @@ def _links_above_floor(study: Study, real: Stack, floor: Stack) -> pd.DataFrame:
     if real.kind.meas not in _ENVELOPES:
         beyond = floors.p_beyond_faint_floor(of_real, real.values, floor.values, options.icc_form)
         p = np.where(coupled & ~np.isnan(p + beyond), beyond, p)
+    p = np.maximum(p, p_beyond_bursts(study, real))
     q = floors.weighted_fdr(p, coupled)
     gain = of_real.icc - np.maximum(of_floor.icc, 0)
     table = link_columns(real, icc=of_real.icc, floor_icc=of_floor.icc, difference=gain, p=p, q=q)
