@@ -58,7 +58,9 @@ def section(condition: Condition) -> Section:
 
 def _answer(condition: Condition, rows: pd.DataFrame, place: str, file: str) -> Answer | None:
     known = rows.dropna(subset="icc")
-    rows = main_measures(known)
+    # States are reliable in any data, and of their many measures some are undecided by chance.
+    unproven = (known["feature"] == "dynamics") & (known["verdict"] != ABOVE)
+    rows = main_measures(known if unproven.all() else known[~unproven])
     title = f"{place_name(place)}: mean {condition.icc_form} over each measure's nodes or links"
     figure = grid(condition, rows, title, file)
     if figure is None:
@@ -67,7 +69,8 @@ def _answer(condition: Condition, rows: pd.DataFrame, place: str, file: str) -> 
         findings.headline(rows),
         findings.findings(condition, rows)
         + _single_links(condition, place)
-        + _graphs_apart(known.drop(rows.index), rows),
+        + _graphs_apart(known.drop(rows.index), rows)
+        + _dynamics_apart(known.drop(rows.index)),
         _basis(condition, rows, figure),
         _limits(condition, rows),
         figure,
@@ -105,6 +108,19 @@ def _graphs_apart(others: pd.DataFrame, shown: pd.DataFrame) -> list[findings.Fi
     if not fair or shown["verdict"].isin([ABOVE, UNDECIDED, NO_FLOOR]).any():
         return []
     return [("Graph measures are not counted here.", f"Fair or better: {fair}; see “Graphs”.")]
+
+
+def _dynamics_apart(others: pd.DataFrame) -> list[findings.Finding]:
+    rows = others[others["feature"] == "dynamics"]
+    if rows.empty:
+        return []
+    own, floor = (decimals(rows[column].median()) for column in ("icc", "floor_icc"))
+    chance = f", against {floor} on scrambled data"
+    if not (_references(rows).eq(SCRAMBLED) & rows["floor_icc"].notna()).any():
+        chance = ", and they have not been compared with chance"
+    lead = f"Left out here: {counted(len(rows), 'measure')} of the states"
+    rest = f"Their median ICC is {own}{chance}; see “Dynamics”."
+    return [(f"{lead}, not shown to beat chance.", rest)]
 
 
 def _basis(condition: Condition, rows: pd.DataFrame, figure: Grid) -> str:
