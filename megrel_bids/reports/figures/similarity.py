@@ -45,7 +45,8 @@ def spread_image(summary: pd.DataFrame, row: str, series: str) -> Image:
         for scope, title in SCOPES.items()
     ]
     estimates = pd.concat(parts, ignore_index=True)
-    return intervals_image(estimates, _similarity_axis(estimates["low"]), list(SCOPES.values()))
+    axis = _similarity_axis(estimates[["low", "value"]])
+    return intervals_image(estimates, axis, list(SCOPES.values()))
 
 
 def shares_image(singles: pd.DataFrame, noun: str, by_participant: bool = False) -> Image:
