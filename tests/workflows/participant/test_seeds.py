@@ -11,15 +11,17 @@ from numpy.testing import assert_allclose
 
 from megrel_bids.derivatives.writing import ResultWriter
 from megrel_bids.errors import MegrelError
-from megrel_bids.measures.coupling import coupling
+from megrel_bids.measures.coupling import coupling, seed_coupling
 from megrel_bids.measures.signals import CleanSignals
 from megrel_bids.notes import Notes
 from megrel_bids.settings.loading import load_preset, override
 from megrel_bids.settings.model import Settings
 from megrel_bids.sources.spaces import source_space
 from megrel_bids.workflows.participant.analysis import Analysis, SourceModel
+from megrel_bids.workflows.participant.controls import controls
 from megrel_bids.workflows.participant.networks import measure_networks
 from megrel_bids.workflows.participant.seed_maps import measure_seed_maps
+from megrel_bids.workflows.participant.seeds import seed_weights
 from megrel_bids.workflows.participant.sensors import SensorSet
 
 ALPHA = (8.0, 13.0)
@@ -74,6 +76,20 @@ def test_a_seeds_map_holds_its_coupling_at_each_voxel_alone_or_stacked(tmp_path)
     assert not list(tmp_path.rglob("*bwc*"))
     assert "Right has no map in mu" in analysis.notes.warnings[0]
     assert "Nowhere is n/a" in analysis.notes.warnings[1]
+
+
+def test_scrambled_data_get_maps_through_the_recordings_own_seeds(tmp_path):
+    analysis, space = analyse(tmp_path, radius_mm=21)
+    floor, _ = list(controls(analysis))[-1]
+    measure_seed_maps(floor)
+    seeds = seed_weights(analysis, ALPHA)[:1]
+    targets = analysis.source_weights(ALPHA)[[space.nearest(POINTS["Right"])]]
+    options = analysis.coupling_options, Notes()
+    expected = seed_coupling(floor.band_signals(ALPHA), seeds, targets, "plv", *options)
+    name = "space-MNI152_seed-Left_meas-plv_desc-alpha_data-floor_map.nii.gz"
+    image = nib.load(result(tmp_path, name))
+    voxel = np.rint(nib.affines.apply_affine(np.linalg.inv(image.affine), POINTS["Right"]))
+    assert image.get_fdata()[tuple(voxel.astype(int))] == pytest.approx(expected.item(), abs=1e-5)
 
 
 @pytest.mark.parametrize("metric", ["plv", "lcaec", "oaec"])
