@@ -161,7 +161,7 @@ class Comparison:
     floor_may_be_chance : bool
         Whether chance alone may have raised the floor above zero.
     share : float
-        The larger of the `stable_shares`.
+        Of the stable variance, what goes with the floor.
     floor_is_added : bool
         Whether the floor is a part of the measure, as the room's power is of the recording's.
     """

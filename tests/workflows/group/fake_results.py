@@ -103,7 +103,9 @@ class _Cohort:
                 extra = np.sqrt(SECONDS / seconds - 1) * self.draw(icc, features)[1]
                 yield f"first{seconds}s", stable + noise + extra
             if self.floor:
-                yield "floor", sum(self.draw(floor_icc, features))
+                own, chance = self.draw(floor_icc, features)
+                # A floor as reliable as its measure is that measure's leakage.
+                yield "floor", np.where(np.isclose(floor_icc, icc), stable, own) + chance
 
     def save(self, kind, values, write):
         self.truth[str(kind)] = values

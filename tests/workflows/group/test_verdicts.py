@@ -60,6 +60,11 @@ def test_the_share_tells_leakage_from_coupling_where_two_iccs_cannot(tmp_path, s
     assert f"{min(row.leakage_share, 1):.0%} leakage" in page(tmp_path)
 
 
+def test_a_floor_that_is_reliable_in_its_own_way_explains_nothing(tmp_path):
+    real, floor = draw(0.9, LINKS, 0), draw(0.9, LINKS, 1)
+    assert write(tmp_path, "plv", real, floor, "scrambled")[0].verdict[0] == "undecided"
+
+
 @pytest.mark.parametrize("reference", ["scrambled", None, "emptyroom", "white"])
 def test_only_a_scrambled_floor_lifts_connectivity(tmp_path, reference):
     rows, warnings = write(tmp_path, "pli", draw(0.8, LINKS, 0), draw(0, LINKS, 1), reference)

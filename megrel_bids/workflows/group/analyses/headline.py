@@ -156,8 +156,8 @@ def _against_floor(
         return table.assign(noise_share=share, share=share)
     if not _is_null_for_coupling(study, floor):
         return table
-    removed, own = floors.stable_shares(real.values, floor.values, sets.index)
-    return table.assign(leakage_share=removed, share=np.maximum(removed, own))
+    share = floors.stable_shares(real.values, floor.values, sets.index)[0]
+    return table.assign(leakage_share=share, share=share)
 
 
 def _noise_share(real: Stack, floor: Stack, sets: FeatureSets) -> FloatArray:
