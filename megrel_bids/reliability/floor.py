@@ -17,7 +17,7 @@ UNDECIDED, NO_FLOOR, UNRELIABLE = "undecided", "no floor", "not reliable"
 _COUPLED_P = 0.001
 # The floor explains a measure from the first share of its stable variance. A floor that is a
 # part of the measure, as noise is of power, is faint under the second.
-MOST, _NEGLIGIBLE = 0.5, 0.25
+MOST, NEGLIGIBLE = 0.5, 0.25
 
 
 def p_above_floor(real: IccResult, floor: IccResult, form: str) -> FloatArray:
@@ -57,7 +57,7 @@ def p_beyond_faint_floor(
     """
     own, whole = (np.ma.masked_invalid(each).var(axis=(0, 1)) for each in (floor, real))
     share = np.ma.filled(own / whole, np.nan)
-    share = np.where(share < _NEGLIGIBLE, share, np.nan)
+    share = np.where(share < NEGLIGIBLE, share, np.nan)
     n, k = result.n, result.k
     scaled = result.f * (1 - share) / (1 + (k - 1) * share)
     return np.asarray(fdtrc(n - 1, _error_df(result, form), scaled))
@@ -188,7 +188,7 @@ class Comparison:
         if self.least_gain > 0 and self.gain >= max(margin, fair * (1 - level)):
             return ABOVE
         # An ICC ignores scale: a faint floor explains nothing, however reliable it is.
-        if self.floor_is_added and self.share < _NEGLIGIBLE and self.least_icc > 0:
+        if self.floor_is_added and self.share < NEGLIGIBLE and self.least_icc > 0:
             return ABOVE
         # A wide interval alone does not show that the floor explains anything.
         explains = level >= self.icc / 2 and not self.floor_may_be_chance

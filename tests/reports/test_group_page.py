@@ -157,7 +157,16 @@ def test_the_headline_prefers_what_beats_its_floor(verdicts, expected):
             "verdict": verdicts,
         }
     ).assign(measure="", threshold="", feature="connectivity")
-    assert findings.headline(rows).startswith(expected)
+    rows = rows.assign(n=16, difference=0.5, difference_low=0.4)
+    assert findings.headline(rows, 0.95).startswith(expected)
+
+
+@pytest.mark.parametrize(("tried", "ending"), [(2, "beats its floor"), (30, "may be luck")])
+def test_a_narrow_win_among_many_measures_may_be_luck(tried, ending):
+    rows = pd.DataFrame({"verdict": ["above the floor"] + ["not reliable"] * (tried - 1)})
+    rows = rows.assign(metric="pli", band="beta", measure="", threshold="", feature="connectivity")
+    rows = rows.assign(icc=0.5, n=16, difference=0.5, difference_low=0.1)
+    assert findings.headline(rows, 0.95).endswith(ending)
 
 
 def test_limits_of_agreement_match_bland_and_altmans_example():

@@ -143,7 +143,7 @@ class _Page:
         for _, rows in self.headline.groupby("place"):
             rows = main_measures(rows)
             top = findings.best(rows)
-            named = findings.headline(rows).endswith("that beats its floor")
+            named = findings.headline(rows, 1 - LEVEL).endswith("that beats its floor")
             sentence = "title: the best that beats its floor"
             if self.brain == "steady" and self.scenario.rooms == "own":
                 yield _said(sentence, top, True, named and top.feature == "power")

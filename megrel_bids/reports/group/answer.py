@@ -66,7 +66,7 @@ def _answer(condition: Condition, rows: pd.DataFrame, place: str, file: str) -> 
     if figure is None:
         return None
     return Answer(
-        findings.headline(rows),
+        findings.headline(rows, 1 - condition.level),
         findings.findings(condition, rows)
         + _single_links(condition, place)
         + _graphs_apart(known.drop(rows.index), rows)

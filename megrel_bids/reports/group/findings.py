@@ -3,9 +3,10 @@
 from typing import Any
 
 import pandas as pd
+from scipy.special import stdtrit
 
 from megrel_bids.derivatives.names import BURSTS, OLDER_FLOOR, SCRAMBLED
-from megrel_bids.reliability.floor import ABOVE, EXPLAINED, NO_FLOOR, UNDECIDED
+from megrel_bids.reliability.floor import ABOVE, EXPLAINED, NEGLIGIBLE, NO_FLOOR, UNDECIDED
 from megrel_bids.reports.group.condition import Condition
 from megrel_bids.reports.group.grid import leakage_text, share_text
 from megrel_bids.reports.labels import listed, measure_name, opening
@@ -38,8 +39,20 @@ def best(rows: pd.DataFrame) -> Any:
     return next(ranked.itertuples())
 
 
-def headline(rows: pd.DataFrame) -> str:
+def _beyond_luck(row: Any, tried: int, confidence: float) -> bool:
+    """Whether its lead stays above zero once the interval allows for all the measures tried."""
+    freedom, level = max(row.n - 1, 1), 1 - confidence
+    wider = max(stdtrit(freedom, level / tried) / stdtrit(freedom, level / 2), 1)
+    # Power that is above a faint floor is so by its own ICC.
+    faint = getattr(row, "noise_share", 1) < NEGLIGIBLE
+    lead, low = (row.icc, row.ci_low) if faint else (row.difference, row.difference_low)
+    return bool(lead > wider * (lead - low))
+
+
+def headline(rows: pd.DataFrame, confidence: float) -> str:
     top = best(rows)
+    if top.verdict == ABOVE and not _beyond_luck(top, len(rows), confidence):
+        return f"{opening(_called(top))} comes first, but among so many measures that may be luck"
     if top.verdict == ABOVE:
         return f"{opening(_called(top))} is the most reliable measure that beats its floor"
     if top.verdict == NO_FLOOR:

@@ -7,22 +7,31 @@ import numpy as np
 from megrel_bids.arrays import FloatArray
 from megrel_bids.derivatives.names import SHIFTED
 from megrel_bids.measures.coupling import METRICS
-from megrel_bids.reliability.floor import MOST, p_above_floor
+from megrel_bids.reliability.floor import (
+    MOST,
+    NEGLIGIBLE,
+    is_coupled,
+    p_above_floor,
+    p_beyond_faint_floor,
+)
 from megrel_bids.workflows.group.cohort import Stack, mean
 from megrel_bids.workflows.group.study import MIN_PARTICIPANTS, Study, floor_of
 
-# Bursts may have made a link if the shifted twin keeps this share of its mean lead on the floor.
-_NOTABLE = 0.25
 
-
-def p_beyond_bursts(study: Study, links: Stack) -> FloatArray:
-    """The p of each link's ICC against the shifted twin's; 0 where bursts cannot have made it."""
-    p = np.zeros(len(links.ids))
-    if stacks := _with_both_floors(study, links):
-        real, floor, shifted = stacks
-        lead, kept = (mean(each.values - floor.values, (0, 1)) for each in (real, shifted))
-        above = p_above_floor(study.icc(real), study.icc(shifted), study.options.icc_form)
-        p[np.isin(links.ids, real.ids)] = np.where(kept < _NOTABLE * lead, 0, above)
+def p_beyond_bursts(study: Study, links: Stack, p: FloatArray) -> FloatArray:
+    """Each link's `p` against its scrambled floor, once the shifted twin has had its say."""
+    if not (stacks := _with_both_floors(study, links)):
+        return p
+    (real, floor, shifted), form = (each.values for each in stacks), study.options.icc_form
+    result, known = study.icc(stacks[0]), np.isin(links.ids, stacks[0].ids)
+    lead, kept = (mean(each - floor, (0, 1)) for each in (real, shifted))
+    both = np.maximum(p[known], p_above_floor(result, study.icc(stacks[2]), form))
+    plain = np.where(kept < NEGLIGIBLE * lead, p[known], both)
+    sharp = np.maximum(
+        *(p_beyond_faint_floor(result, real, each, form) for each in (floor, shifted))
+    )
+    p = p.copy()
+    p[known] = np.where(is_coupled(real, floor) & ~np.isnan(plain + sharp), sharp, plain)
     return p
 
 

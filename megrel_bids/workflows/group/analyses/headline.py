@@ -178,11 +178,11 @@ def _links_above_floor(study: Study, real: Stack, floor: Stack) -> pd.DataFrame:
     of_real, of_floor, options = study.icc(real), study.icc(floor), study.options
     p = floors.p_above_floor(of_real, of_floor, options.icc_form)
     coupled = floors.is_coupled(real.values, floor.values)
-    # The floor of envelopes lacks the bursts, so it may look fainter than it is.
-    if real.kind.meas not in _ENVELOPES:
+    if real.kind.meas in _ENVELOPES:
+        p = p_beyond_bursts(study, real, p)
+    else:
         beyond = floors.p_beyond_faint_floor(of_real, real.values, floor.values, options.icc_form)
         p = np.where(coupled & ~np.isnan(p + beyond), beyond, p)
-    p = np.maximum(p, p_beyond_bursts(study, real))
     q = floors.weighted_fdr(p, coupled)
     gain = of_real.icc - np.maximum(of_floor.icc, 0)
     table = link_columns(real, icc=of_real.icc, floor_icc=of_floor.icc, difference=gain, p=p, q=q)
