@@ -161,8 +161,9 @@ def _multipole_misses(
             distances = np.linalg.norm(places - places[row], axis=1)
             elsewhere = np.flatnonzero(left & (distances > _SAME_SITE))
             around = residual[elsewhere[np.argsort(distances[elsewhere])[: 3 * _NEIGHBOURS]]].T
-            own = np.std(miss - around @ np.linalg.lstsq(around, miss)[0])
-            missed[rows[row]] = own if own > _NOISIER * noise * np.sqrt(gain) else 0
+            # At the rim the others must extrapolate, and so miss a sound sensor by more.
+            own = np.std(miss - around @ np.linalg.lstsq(around, miss)[0]) / np.sqrt(gain)
+            missed[rows[row]] = own if own > _NOISIER * noise else 0
     return misses
 
 
