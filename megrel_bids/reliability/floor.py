@@ -13,8 +13,9 @@ from megrel_bids.reliability.tables import fdr
 
 ABOVE, EXPLAINED = "above the floor", "explained by the floor"
 UNDECIDED, NO_FLOOR, UNRELIABLE = "undecided", "no floor", "not reliable"
-# A link is coupled, for the purpose of weighting its test, at this one-sided p.
-_COUPLED_P = 0.001
+# A link is coupled, for the purpose of weighting its test, at this one-sided p, or at this many
+# of the usual link's standard errors.
+_COUPLED_P, _COUPLED_Z = 0.001, 10
 # The floor explains a measure from the first share of its stable variance. A floor that is a
 # part of the measure, as noise is of power, is faint under the second.
 MOST, NEGLIGIBLE = 0.5, 0.25
@@ -94,7 +95,10 @@ def is_coupled(real: FloatArray, floor: FloatArray) -> BoolArray:
     n = excess.count(axis=0)
     with np.errstate(divide="ignore", invalid="ignore"):
         t = np.ma.filled(excess.mean(axis=0) / excess.std(axis=0, ddof=1), 0) * np.sqrt(n)
-    return (n > 1) & (stdtr(np.maximum(n - 1, 1), -t) < _COUPLED_P)
+        # A link whose strength differs much between people has a low t for that very reason.
+        usual = np.ma.median(excess.std(axis=0, ddof=1))
+        z = np.ma.filled(excess.mean(axis=0) / usual, 0) * np.sqrt(n)
+    return (n > 1) & ((stdtr(np.maximum(n - 1, 1), -t) < _COUPLED_P) | (z > _COUPLED_Z))
 
 
 def weighted_fdr(p: FloatArray, favoured: BoolArray) -> FloatArray:
