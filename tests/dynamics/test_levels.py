@@ -166,6 +166,7 @@ def test_states_have_a_floor_and_a_length_curve(tmp_path):
     assert lengths.query("measure == 'transition_rate'")["data"].tolist() == ["first10s", "all"]
 
 
+@pytest.mark.slow
 def test_the_search_agrees_with_a_run_at_its_window_and_reaches_the_page(tmp_path):
     chosen = settings(
         connectivity__metrics=["iplv", "lcaec"],

@@ -10,6 +10,7 @@ import pytest
 from scipy.signal import welch
 from scipy.spatial.distance import pdist, squareform
 
+from megrel_bids import icc
 from megrel_bids.simulation.cohort import simulate_cohort
 from megrel_bids.simulation.design import (
     DEFAULT_PLANTED,
@@ -22,6 +23,7 @@ from megrel_bids.simulation.design import (
 from megrel_bids.simulation.recording import simulate_visit
 from megrel_bids.simulation.template import load_template
 from tests.end_to_end.command import megrel
+from tests.end_to_end.ideal import Ideal
 
 pytestmark = pytest.mark.slow
 
@@ -119,28 +121,32 @@ def recovered_icc(study, how, kind, measure, band):
     return table.set_index(["node", "band", "measure"]).icc[places[0], band, measure]
 
 
-def known_miss(feature, reason):
-    return pytest.param(feature, marks=pytest.mark.xfail(strict=True, reason=reason))
-
-
 PLI, LCAEC = COUPLINGS
 PLV, POWER = ("phase", "plv", "alpha"), ("power", "relative", "theta")
-NOISY_ENVELOPES = "0.61: in 80 s the background adds an error of 0.08 to an envelope correlation"
-STABLE_BACKGROUND = "0.42: a region's power includes its background, which is stable"
+NOISY_ENVELOPES = pytest.mark.xfail(
+    strict=True, reason="0.59: in 80 s an envelope correlation has an error of 0.08"
+)
 
 
 @pytest.mark.parametrize(
-    "feature", [PLI, PLV, POWER, known_miss(LCAEC, NOISY_ENVELOPES)], ids="-".join
+    "feature", [PLI, PLV, POWER, pytest.param(LCAEC, marks=NOISY_ENVELOPES)], ids="-".join
 )
 def test_a_stable_feature_has_about_its_planted_icc(study, feature):
     assert recovered_icc(study, "stable", *feature) == pytest.approx(0.9, abs=0.25)
 
 
-@pytest.mark.parametrize(
-    "feature", [PLI, PLV, LCAEC, known_miss(POWER, STABLE_BACKGROUND)], ids="-".join
-)
+@pytest.mark.parametrize("feature", [PLI, PLV, LCAEC], ids="-".join)
 def test_a_redrawn_feature_has_an_icc_near_zero(study, feature):
     assert recovered_icc(study, "redrawn", *feature) == pytest.approx(0, abs=0.35)
+
+
+def test_redrawn_power_is_as_reliable_as_its_stable_background_makes_it_at_best(study):
+    region = PLANTED["redrawn_power"].places[0]
+    bands = [(4, 8), (8, 13), (13, 30), (31, 34), (37, 40), (43, 46)]
+    values = [Ideal(DESIGN, visit).relative_power(region, bands[0], bands) for visit in VISITS]
+    bound = icc(np.reshape(values, (DESIGN.participants, DESIGN.sessions))).icc
+    assert bound > 0.35
+    assert recovered_icc(study, "redrawn", *POWER) == pytest.approx(bound, abs=0.1)
 
 
 @pytest.mark.parametrize("feature", [PLI, PLV, LCAEC, POWER], ids="-".join)

@@ -201,6 +201,7 @@ main()
 """
 
 
+@pytest.mark.slow
 def test_a_run_that_is_killed_again_and_again_still_ends_right(bids, undisturbed, tmp_path):
     for moment in (
         ".work/*/sub-01/sub-01_ses-1_task-rest/????????????????",

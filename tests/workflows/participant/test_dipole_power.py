@@ -78,6 +78,7 @@ def sweep(tmp_path_factory):
     return folder
 
 
+@pytest.mark.slow
 def test_it_rises_with_the_planted_power_in_its_region_and_band(sweep, record_property):
     weak, usual, strong = (read(sweep, session) for session in WHOLES)
     record_property("theta", [float(each.theta[REGION]) for each in (weak, usual, strong)])
