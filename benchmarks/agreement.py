@@ -14,12 +14,16 @@ import pandas as pd
 _RECORDING = re.compile(r"^((sub|ses|task|acq|run)-[^_]+_)+")
 
 
-def table_differences(folder: Path, other: Path) -> pd.DataFrame:
+def table_differences(folder: Path, other: Path, but: str = "") -> pd.DataFrame:
     """The relative root-mean-square difference of each matrix, and of each measure of a table.
 
-    Both folders must hold the same tables, with the same rows in any order.
+    Both folders must hold the same tables, with the same rows in any order. Tables with `but` in
+    their name are passed over.
     """
-    ours, theirs = _tables(folder), _tables(other)
+    ours, theirs = (
+        {name: path for name, path in _tables(each).items() if not but or but not in name}
+        for each in (folder, other)
+    )
     if not ours or ours.keys() != theirs.keys():
         raise ValueError(f"The folders' tables differ: {sorted(ours.keys() ^ theirs.keys())}")
     rows = []

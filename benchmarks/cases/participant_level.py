@@ -51,7 +51,8 @@ def save_head_model(recording: Path, path: Path) -> None:
 
 def difference(ours: Path, theirs: Path) -> float:
     """The largest, over places and kinds of table, of the median relative difference."""
-    tables = table_differences(ours, theirs)
+    # The script has no second floor for envelopes, so it does less work than megrel.
+    tables = table_differences(ours, theirs, but="data-shifted")
     # Each side scrambles with random numbers of its own.
     scrambled = tables["file"].str.contains("data-floor") & (tables["kind"] != "power")
     kinds = summary(tables[~scrambled])
