@@ -5,10 +5,10 @@ Run as ``python -m benchmarks.band_rate``. It prints a Markdown table.
 
 import numpy as np
 
-from megrel_bids.measures.coupling import METRICS, coupling
-from megrel_bids.measures.coupling_options import CouplingOptions
-from megrel_bids.measures.signals import CleanSignals
+from megrel_bids.features.connectivity.maths.coupling import METRICS, coupling
+from megrel_bids.features.connectivity.maths.coupling_options import CouplingOptions
 from megrel_bids.notes import Notes
+from megrel_bids.signals.bands import CleanSignals
 
 SFREQ, N_SIGNALS, N_EPOCHS, LENGTH = 600.0, 16, 75, 2400
 BANDS = ((2, 4), (4, 8), (8, 13), (13, 30), (30, 45))

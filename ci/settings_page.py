@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 from typing import Literal, get_args, get_origin
 
-from megrel_bids.settings.model import Settings
+from megrel_bids.settings.all_settings import Settings
 from megrel_bids.settings.section import Section
 
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "settings.md"

@@ -11,10 +11,10 @@ from megrel_bids.version import __version__
 
 if TYPE_CHECKING:
     from megrel_bids.cli.keywords import run
-    from megrel_bids.measures.coupling import connectivity
-    from megrel_bids.measures.graphs import graph_measures
-    from megrel_bids.measures.thresholds import threshold
-    from megrel_bids.reliability.intraclass import icc
+    from megrel_bids.features.connectivity.maths.coupling import connectivity
+    from megrel_bids.features.graphs.maths.global_measures import graph_measures
+    from megrel_bids.features.graphs.maths.thresholds import threshold
+    from megrel_bids.reliability.maths.intraclass import icc
 
 __all__ = [
     "MegrelError",

@@ -9,11 +9,14 @@ import pandas as pd
 from scipy.stats import binom
 
 from megrel_bids.arrays import FloatArray
-from megrel_bids.reliability.concordance import concordance
-from megrel_bids.reliability.covariates import covariate_model
-from megrel_bids.reliability.leakage import leakage_model, strength_correlations
-from megrel_bids.reliability.maps import Maps
-from megrel_bids.reliability.variation import correlation_p
+from megrel_bids.features.connectivity.maths.concordance import concordance
+from megrel_bids.features.connectivity.maths.leakage_model import (
+    leakage_model,
+    strength_correlations,
+)
+from megrel_bids.reliability.maths.covariate_model import covariate_model
+from megrel_bids.reliability.maths.variation import correlation_p
+from megrel_bids.reliability.maths.whole_maps import Maps
 from validation.outcome import Outcome
 
 LEVEL = 0.05

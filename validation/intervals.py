@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from megrel_bids.arrays import FloatArray
-from megrel_bids.reliability.intraclass import icc
-from megrel_bids.reliability.variance import FORMS
+from megrel_bids.reliability.maths.anova import FORMS
+from megrel_bids.reliability.maths.intraclass import icc
 from validation.outcome import Outcome, span
 
 TRUE_ICCS = (0.0, 0.3, 0.6, 0.9)

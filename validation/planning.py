@@ -13,9 +13,9 @@ from scipy.stats import ttest_ind
 from megrel_bids.arrays import FloatArray
 from megrel_bids.dataset.selection import Selection
 from megrel_bids.notes import Notes, logger
-from megrel_bids.reliability.planning import participants_for_effect
-from megrel_bids.settings.model import Settings
-from megrel_bids.workflows.group.level import run_group
+from megrel_bids.reliability.maths.sample_sizes import participants_for_effect
+from megrel_bids.settings.all_settings import Settings
+from megrel_bids.workflows.group.group_level import run_group
 from validation.outcome import Outcome
 
 EFFECT, POWER, LEVEL = 0.5, 0.8, 0.05

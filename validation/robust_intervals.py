@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from megrel_bids.arrays import FloatArray
-from megrel_bids.reliability.intraclass import icc
-from megrel_bids.reliability.variance import FORMS
-from megrel_bids.settings.measures import STANDARD_BANDS
+from megrel_bids.reliability.maths.anova import FORMS
+from megrel_bids.reliability.maths.intraclass import icc
+from megrel_bids.settings.measure_settings import STANDARD_BANDS
 from validation import intervals
 from validation.fidelity.cases import real_data
 from validation.intervals import TRUE_ICCS, VISITS, Cohorts, Shape

@@ -6,7 +6,11 @@ from scipy.special import expit
 from scipy.stats import binom
 
 from megrel_bids.arrays import FloatArray
-from megrel_bids.reliability.leakage import LinkIccs, leakage_model, robust_columns
+from megrel_bids.features.connectivity.maths.leakage_model import (
+    LinkIccs,
+    leakage_model,
+    robust_columns,
+)
 from validation.false_positives import link_noise
 from validation.outcome import Outcome
 

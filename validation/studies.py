@@ -26,19 +26,19 @@ from megrel_bids.dataset.selection import Selection
 from megrel_bids.derivatives.archives import ARCHIVE, write_arrays
 from megrel_bids.derivatives.names import SCRAMBLED, SEEDS, SENSORS, ResultName
 from megrel_bids.derivatives.writing import ResultWriter
-from megrel_bids.measures.coupling_options import CouplingOptions
-from megrel_bids.measures.scrambling import scrambled
-from megrel_bids.measures.seed_couplings import seed_couplings
-from megrel_bids.measures.signals import CleanSignals
-from megrel_bids.measures.surrogates import SurrogateTest, draw_cuts
-from megrel_bids.measures.window_sweep import sweep_windows
-from megrel_bids.measures.windows import lay_windows
+from megrel_bids.features.connectivity.maths.coupling_options import CouplingOptions
+from megrel_bids.features.dynamics.maths.surrogates import SurrogateTest, draw_cuts
+from megrel_bids.features.dynamics.maths.window_sweep import sweep_windows
+from megrel_bids.features.dynamics.maths.windows import lay_windows
+from megrel_bids.features.seeds.maths.map_similarity import agreement_in_all
+from megrel_bids.features.seeds.maths.seed_couplings import seed_couplings
+from megrel_bids.features.seeds.similarity.samples import Sample, summary
 from megrel_bids.notes import Notes, SilentNotes
-from megrel_bids.reliability.similarity import agreement_in_all
 from megrel_bids.settings.loading import load_preset, override
-from megrel_bids.settings.similarity import SimilaritySection
-from megrel_bids.workflows.group.level import run_group
-from megrel_bids.workflows.group.seed_maps.samples import Sample, summary
+from megrel_bids.settings.similarity_settings import SimilaritySection
+from megrel_bids.signals.bands import CleanSignals
+from megrel_bids.signals.scrambling import scrambled
+from megrel_bids.workflows.group.group_level import run_group
 from validation.outcome import Outcome
 
 LEVEL, POWER = 0.05, 0.8

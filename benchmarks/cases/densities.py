@@ -6,7 +6,7 @@ from scipy.sparse.csgraph import floyd_warshall
 from benchmarks.comparison import Comparison
 from benchmarks.inputs import N_NODES, dense_graph
 from megrel_bids.arrays import FloatArray
-from megrel_bids.measures.thresholds import density_sweep
+from megrel_bids.features.graphs.maths.thresholds import density_sweep
 
 
 def plain_measures(weights: FloatArray) -> list[float]:

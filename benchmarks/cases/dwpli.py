@@ -6,10 +6,10 @@ from mne_connectivity import spectral_connectivity_epochs
 from benchmarks.comparison import Comparison
 from benchmarks.inputs import N_NODES, mixed_noise
 from megrel_bids.arrays import FloatArray
-from megrel_bids.measures.coupling import connectivity, coupling
-from megrel_bids.measures.coupling_options import CouplingOptions
-from megrel_bids.measures.signals import CleanSignals
+from megrel_bids.features.connectivity.maths.coupling import connectivity, coupling
+from megrel_bids.features.connectivity.maths.coupling_options import CouplingOptions
 from megrel_bids.notes import Notes
+from megrel_bids.signals.bands import CleanSignals
 
 SFREQ, N_EPOCHS, LENGTH = 500.0, 150, 1000
 BANDS = ((1, 4), (4, 7), (8, 13), (13, 20), (20, 30), (30, 50))

@@ -8,8 +8,8 @@ import pandas as pd
 from benchmarks.comparison import Comparison
 from megrel_bids.dataset.selection import Selection
 from megrel_bids.notes import Notes
-from megrel_bids.settings.model import Settings
-from megrel_bids.workflows.group.level import run_group
+from megrel_bids.settings.all_settings import Settings
+from megrel_bids.workflows.group.group_level import run_group
 from tests.workflows.group.fake_results import write_results
 
 _CHECKED = "atlas-DK_meas-plv_desc-alpha"

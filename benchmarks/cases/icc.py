@@ -5,7 +5,7 @@ import pandas as pd
 import pingouin
 
 from benchmarks.comparison import Comparison
-from megrel_bids.reliability.intraclass import icc
+from megrel_bids.reliability.maths.intraclass import icc
 
 _PEER_FEATURES = 100
 

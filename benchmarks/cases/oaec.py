@@ -7,7 +7,7 @@ from scipy.signal import hilbert
 from benchmarks.comparison import Comparison
 from benchmarks.inputs import N_NODES, mixed_noise
 from megrel_bids.arrays import FloatArray
-from megrel_bids.measures.coupling import connectivity
+from megrel_bids.features.connectivity.maths.coupling import connectivity
 
 
 def prepare() -> Comparison:

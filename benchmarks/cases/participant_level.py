@@ -14,7 +14,7 @@ from benchmarks.commands import compile_kernels, participant_level, python, simu
 from benchmarks.comparison import Comparison
 from megrel_bids.dataset.anatomy import Anatomy
 from megrel_bids.notes import Notes
-from megrel_bids.settings.model import Settings
+from megrel_bids.settings.all_settings import Settings
 from megrel_bids.simulation.design import NO_ARTIFACTS, CohortDesign, Noise
 from megrel_bids.sources.coregistration import coregister
 from megrel_bids.sources.heads import build_head

@@ -6,8 +6,8 @@ from scipy.stats import false_discovery_control
 
 from benchmarks.comparison import Comparison
 from benchmarks.inputs import mixed_noise
-from megrel_bids.measures.surrogates import SurrogateTest, live_pairs
-from megrel_bids.measures.windows import WindowCoupling, WindowTest
+from megrel_bids.features.dynamics.maths.surrogates import SurrogateTest, live_pairs
+from megrel_bids.features.dynamics.maths.windows import WindowCoupling, WindowTest
 
 _PEER_WINDOWS, _SFREQ = 10, 50
 

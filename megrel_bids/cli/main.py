@@ -23,7 +23,7 @@ def main(argv: list[str] | None = None) -> int:
 
 
 def run_options(options: argparse.Namespace) -> None:
-    from megrel_bids.cli.request import build_request
+    from megrel_bids.cli.option_mapping import build_request
     from megrel_bids.workflows.run import run_level
 
     run_level(build_request(options))

@@ -10,7 +10,7 @@ from megrel_bids.dataset.anatomy import Anatomy, read_affine
 from megrel_bids.dataset.files import Tree
 from megrel_bids.dataset.frames import header_fiducials, is_located
 from megrel_bids.dataset.problems import Problem
-from megrel_bids.dataset.reading import companion_checks, read_recording, sensor_kinds
+from megrel_bids.dataset.raw_input import companion_checks, read_recording, sensor_kinds
 from megrel_bids.dataset.recording import Participant, Recording
 from megrel_bids.errors import MegrelError
 from megrel_bids.notes import SilentNotes

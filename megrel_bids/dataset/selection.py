@@ -20,7 +20,7 @@ from megrel_bids.dataset.recording import Participant, Recording
 from megrel_bids.dataset.repeats import Entities, Repeat, assign_repeats, natural_key, unnumbered
 from megrel_bids.errors import ExitCode, MegrelError
 from megrel_bids.notes import Notes
-from megrel_bids.settings.dataset import DatasetSettings
+from megrel_bids.settings.dataset_settings import DatasetSettings
 
 _OF_RECORDING = ("sub", "ses", "task", "acq", "run")
 

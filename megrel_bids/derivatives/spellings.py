@@ -11,7 +11,7 @@ from megrel_bids.derivatives.names import HELMET, SENSORS
 from megrel_bids.derivatives.tsv import MISSING
 from megrel_bids.errors import MegrelError
 from megrel_bids.notes import Notes
-from megrel_bids.settings.measures import STANDARD_BANDS, Metric, Threshold
+from megrel_bids.settings.measure_settings import STANDARD_BANDS, Metric, Threshold
 
 # Analyses look for these, so they get our spelling even where every file has another.
 _OURS = {

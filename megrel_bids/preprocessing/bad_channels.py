@@ -10,7 +10,7 @@ from megrel_bids.preprocessing.headers import maxwell_record, recorded_band
 from megrel_bids.preprocessing.helmet import Helmet
 from megrel_bids.preprocessing.measurement import Measurement
 from megrel_bids.preprocessing.timeline import spread_windows
-from megrel_bids.settings.cleaning import RATE_PER_LOW_PASS, Channels
+from megrel_bids.settings.cleaning_settings import RATE_PER_LOW_PASS, Channels
 
 _MOST_WINDOWS = 20
 _HIGH_PASS = 0.5

@@ -15,7 +15,7 @@ from megrel_bids.notes import Notes
 from megrel_bids.preprocessing import organs, recurrence, signatures
 from megrel_bids.preprocessing.leads import Lead, for_the_eyes
 from megrel_bids.preprocessing.signatures import BLINK_SECONDS, standardised
-from megrel_bids.settings.cleaning import Ica
+from megrel_bids.settings.cleaning_settings import Ica
 
 _BEAT_SECONDS = (-0.2, 0.4)
 _BEATS_APART_SECONDS, _BEAT_Z = 0.33, 3.5

@@ -8,7 +8,7 @@ from scipy.ndimage import maximum_filter1d, uniform_filter1d
 from megrel_bids.arrays import BoolArray, FloatArray, IntArray
 from megrel_bids.preprocessing.filtering import BandFilter
 from megrel_bids.preprocessing.timeline import Timeline, runs, span_mask
-from megrel_bids.settings.cleaning import Artifacts
+from megrel_bids.settings.cleaning_settings import Artifacts
 
 _ENVELOPE_RATE = 100.0
 _KINK_SECONDS = 0.04

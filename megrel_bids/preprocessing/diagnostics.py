@@ -7,9 +7,9 @@ import numpy as np
 from megrel_bids.arrays import BoolArray, FloatArray
 from megrel_bids.preprocessing.helmet import Helmet
 from megrel_bids.preprocessing.ica import Removed
+from megrel_bids.preprocessing.mean_spectra import Spectrum
 from megrel_bids.preprocessing.movement import HeadTrack
 from megrel_bids.preprocessing.poses import sphere_centre
-from megrel_bids.preprocessing.spectra import Spectrum
 from megrel_bids.preprocessing.timeline import Timeline
 
 _UNITS = {"mag": "T²/Hz", "grad": "(T/m)²/Hz"}

@@ -16,7 +16,7 @@ from megrel_bids.preprocessing.measurement import Measurement, load_measurement
 from megrel_bids.preprocessing.projectors import tell_applied
 from megrel_bids.preprocessing.screening import Screening
 from megrel_bids.preprocessing.suppression import at_third_order
-from megrel_bids.settings.cleaning import Filter
+from megrel_bids.settings.cleaning_settings import Filter
 
 _DIGEST_SAMPLES = 100
 

@@ -8,7 +8,7 @@ from megrel_bids.arrays import IntArray
 from megrel_bids.errors import MegrelError
 from megrel_bids.notes import Notes
 from megrel_bids.preprocessing.timeline import blame
-from megrel_bids.settings.epochs import Epochs, EpochSettings
+from megrel_bids.settings.epoch_settings import Epochs, EpochSettings
 
 
 def lay_epochs(

@@ -23,7 +23,7 @@ from megrel_bids.preprocessing.measurement import Measurement
 from megrel_bids.preprocessing.multipoles import column_pinv
 from megrel_bids.preprocessing.poses import distance_mm, probe_points
 from megrel_bids.preprocessing.projectors import applied_vectors, remaining_space
-from megrel_bids.settings.cleaning import Maxwell
+from megrel_bids.settings.cleaning_settings import Maxwell
 
 # A filter's output lies in its basis but for this share of its variance. Coil models differ a
 # little between programs, which leaves up to 5e-5; a few wrong moments leave 3e-3.

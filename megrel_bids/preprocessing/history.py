@@ -16,7 +16,7 @@ from megrel_bids.preprocessing.maxwell import Expansion
 from megrel_bids.preprocessing.measurement import Measurement
 from megrel_bids.preprocessing.multipoles import n_moments
 from megrel_bids.preprocessing.poses import USUAL_CENTRE, centred, head_centre
-from megrel_bids.settings.cleaning import Maxwell
+from megrel_bids.settings.cleaning_settings import Maxwell
 
 _JOBS_WITHOUT_SSS = (
     FIFF.FIFFV_SSS_JOB_NOTHING,

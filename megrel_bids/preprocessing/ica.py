@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from megrel_bids.arrays import BoolArray, FloatArray
-from megrel_bids.measures import unmixing
 from megrel_bids.notes import Notes
 from megrel_bids.preprocessing.body_signals import Search
 from megrel_bids.preprocessing.components import Components, Filtered, complement, eigenvalue_rank
@@ -14,7 +13,8 @@ from megrel_bids.preprocessing.filtering import BandFilter
 from megrel_bids.preprocessing.helmet import Helmet
 from megrel_bids.preprocessing.leads import read_leads
 from megrel_bids.preprocessing.organs import ORGANS, organ_fields
-from megrel_bids.settings.cleaning import RATE_PER_LOW_PASS, Ica
+from megrel_bids.settings.cleaning_settings import RATE_PER_LOW_PASS, Ica
+from megrel_bids.signals import unmixing
 
 _MOST_SAMPLES = 30_000
 # Unmixing n components takes this many times n² samples.

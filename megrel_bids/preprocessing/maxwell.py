@@ -15,7 +15,7 @@ from megrel_bids.preprocessing.components import Filtered
 from megrel_bids.preprocessing.headers import NEAREST_SENSOR, head_pose
 from megrel_bids.preprocessing.multipoles import Coils, column_pinv, n_moments
 from megrel_bids.preprocessing.poses import USUAL_CENTRE, centred, head_centre
-from megrel_bids.settings.cleaning import Maxwell
+from megrel_bids.settings.cleaning_settings import Maxwell
 
 _WORST_CONDITION = 1000.0
 _LOST_FIELD = 1e-6

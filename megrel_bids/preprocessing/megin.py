@@ -6,7 +6,7 @@ import mne
 import numpy as np
 
 from megrel_bids.arrays import BoolArray, FloatArray
-from megrel_bids.dataset.reading import RawInput
+from megrel_bids.dataset.raw_input import RawInput
 from megrel_bids.notes import Notes
 from megrel_bids.preprocessing.calibration import Calibration, read_calibration
 from megrel_bids.preprocessing.components import Components, Filtered, principal, sensor_limits
@@ -21,7 +21,7 @@ from megrel_bids.preprocessing.poses import distance_mm, mean_pose, probe_points
 from megrel_bids.preprocessing.projectors import applied_vectors, remaining_space
 from megrel_bids.preprocessing.suppression import Suppressed
 from megrel_bids.preprocessing.tsss import remove_nearby_sources
-from megrel_bids.settings.cleaning import Maxwell
+from megrel_bids.settings.cleaning_settings import Maxwell
 
 _SAME_PLACE_MM = 1e-3
 

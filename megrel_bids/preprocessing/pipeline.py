@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from megrel_bids.arrays import BoolArray
-from megrel_bids.dataset.reading import RawInput
+from megrel_bids.dataset.raw_input import RawInput
 from megrel_bids.errors import MegrelError
 from megrel_bids.notes import Notes
 from megrel_bids.preprocessing import diagnostics, export
@@ -21,6 +21,7 @@ from megrel_bids.preprocessing.headers import head_coil_frequencies, recorded_ba
 from megrel_bids.preprocessing.helmet import Helmet
 from megrel_bids.preprocessing.history import believed
 from megrel_bids.preprocessing.ica import Removed, Unmixed, remove_artifacts
+from megrel_bids.preprocessing.mean_spectra import Spectrum, line_frequencies
 from megrel_bids.preprocessing.measurement import Measurement, load_measurement
 from megrel_bids.preprocessing.megin import MaxwellFit, plan_maxwell
 from megrel_bids.preprocessing.movement import HeadTrack, track_head
@@ -28,9 +29,8 @@ from megrel_bids.preprocessing.projectors import applied_names, tell_applied
 from megrel_bids.preprocessing.reference import SensorReference
 from megrel_bids.preprocessing.result import CleanRecording
 from megrel_bids.preprocessing.screening import Screening, require_sensors
-from megrel_bids.preprocessing.spectra import Spectrum, line_frequencies
 from megrel_bids.preprocessing.suppression import Suppressed, at_third_order, suppress
-from megrel_bids.settings.cleaning import CleaningSettings, Filter
+from megrel_bids.settings.cleaning_settings import CleaningSettings, Filter
 
 _COILS_TO_LOCATE = 3
 

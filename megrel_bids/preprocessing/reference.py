@@ -16,7 +16,7 @@ from megrel_bids.preprocessing.headers import (
     system_of,
 )
 from megrel_bids.preprocessing.poses import mean_pose
-from megrel_bids.settings.cleaning import CleaningSettings
+from megrel_bids.settings.cleaning_settings import CleaningSettings
 
 
 @dataclass(frozen=True)

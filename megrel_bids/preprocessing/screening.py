@@ -16,7 +16,7 @@ from megrel_bids.preprocessing.leads import eye_rows
 from megrel_bids.preprocessing.measurement import Measurement, require_clean_time
 from megrel_bids.preprocessing.megin import MaxwellFilter
 from megrel_bids.preprocessing.timeline import Timeline
-from megrel_bids.settings.cleaning import Channels, CleaningSettings
+from megrel_bids.settings.cleaning_settings import Channels, CleaningSettings
 
 
 @dataclass(frozen=True)

@@ -20,7 +20,7 @@ from megrel_bids.preprocessing.headers import recorded_band
 from megrel_bids.preprocessing.maxwell import Separation
 from megrel_bids.preprocessing.measurement import Measurement
 from megrel_bids.preprocessing.multipoles import column_pinv, moment_power, n_moments
-from megrel_bids.settings.cleaning import Maxwell
+from megrel_bids.settings.cleaning_settings import Maxwell
 
 _NEGLIGIBLE = 1e-13
 _CHANCE_MARGIN = 0.1

@@ -1,1 +1,1 @@
-"""Statistics over participants and repeats: arrays in, arrays or tables out."""
+"""The statistics that every feature gets, and the cohort that group analyses read."""

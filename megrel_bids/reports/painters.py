@@ -10,13 +10,13 @@ import numpy as np
 from megrel_bids.arrays import FloatArray
 from megrel_bids.derivatives.names import SENSORS
 from megrel_bids.errors import MegrelError
-from megrel_bids.reports.figures.brain import (
+from megrel_bids.reports.figures.brain_maps import (
     NodeMap,
     RegionMap,
     are_desikan_killiany,
     volume_on_cortex,
 )
-from megrel_bids.reports.figures.sensors import SensorMap
+from megrel_bids.reports.figures.sensor_maps import SensorMap
 from megrel_bids.reports.folder import Json, Result
 from megrel_bids.sources.template import VERTICES_PER_HEMISPHERE
 

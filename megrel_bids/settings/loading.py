@@ -12,8 +12,8 @@ from pydantic import ValidationError
 
 from megrel_bids.errors import ExitCode, MegrelError
 from megrel_bids.notes import Notes
-from megrel_bids.settings.measures import STANDARD_BANDS
-from megrel_bids.settings.model import Settings
+from megrel_bids.settings.all_settings import Settings
+from megrel_bids.settings.measure_settings import STANDARD_BANDS
 from megrel_bids.settings.preset_files import preset_files
 from megrel_bids.text.structured import read_toml
 from megrel_bids.version import FORMAT_VERSION

@@ -7,8 +7,8 @@ import tomli_w
 
 from megrel_bids.errors import ExitCode, MegrelError
 from megrel_bids.notes import Notes
+from megrel_bids.settings.all_settings import ADDITIVE_KEYS, Settings
 from megrel_bids.settings.loading import FORMAT_KEY, load_preset, override, read_settings_file
-from megrel_bids.settings.model import ADDITIVE_KEYS, Settings
 from megrel_bids.settings.preset_files import preset_files
 from megrel_bids.version import FORMAT_VERSION
 

@@ -8,7 +8,7 @@ import numpy as np
 from megrel_bids.arrays import FloatArray
 from megrel_bids.simulation.brain import NANO, Visit
 from megrel_bids.simulation.fields import Coils, directions, tangents
-from megrel_bids.simulation.movement import Source
+from megrel_bids.simulation.moving_head import Source
 from megrel_bids.simulation.systems import noise_scales
 from megrel_bids.simulation.waveforms import Clock, band_noise, mixed_spectrum, rms, to_samples
 

@@ -15,7 +15,7 @@ from mne.io.constants import FIFF
 
 from megrel_bids.derivatives.atomic import atomic_path, write_text
 from megrel_bids.simulation.design import CohortDesign
-from megrel_bids.simulation.recording import DESCRIPTION, SimulatedVisit
+from megrel_bids.simulation.simulated_visit import DESCRIPTION, SimulatedVisit
 from megrel_bids.version import __version__
 
 README = f"""\

@@ -10,10 +10,10 @@ from megrel_bids.arrays import ComplexArray, FloatArray
 from megrel_bids.errors import ExitCode, MegrelError
 from megrel_bids.simulation.design import CohortDesign
 from megrel_bids.simulation.fields import Coils, directions, tangents
-from megrel_bids.simulation.heads import Head
-from megrel_bids.simulation.movement import Source
-from megrel_bids.simulation.seeds import stream
-from megrel_bids.simulation.template import load_template
+from megrel_bids.simulation.moving_head import Source
+from megrel_bids.simulation.random_streams import stream
+from megrel_bids.simulation.simulated_heads import Head
+from megrel_bids.simulation.template_cortex import load_template
 from megrel_bids.simulation.waveforms import Clock, mixed_spectrum, to_samples
 
 NANO = 1e-9

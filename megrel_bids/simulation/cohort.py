@@ -7,7 +7,7 @@ from megrel_bids.derivatives.atomic import PARTIAL_PREFIX
 from megrel_bids.errors import ExitCode, MegrelError
 from megrel_bids.simulation.bids import write_dataset_files, write_json, write_visit
 from megrel_bids.simulation.design import CohortDesign
-from megrel_bids.simulation.recording import simulate_visit
+from megrel_bids.simulation.simulated_visit import simulate_visit
 from megrel_bids.simulation.truth import (
     TRUTH_FOLDER,
     describe,

@@ -7,7 +7,7 @@ import mne
 from megrel_bids.arrays import FloatArray
 from megrel_bids.errors import ExitCode, MegrelError
 from megrel_bids.simulation.planted import EnvelopeCoupling, PhaseCoupling, Planted, Rhythm
-from megrel_bids.simulation.seeds import stream
+from megrel_bids.simulation.random_streams import stream
 from megrel_bids.simulation.traits import LogNormal, Trait
 
 THETA, ALPHA, BETA, GAMMA = (4.0, 8.0), (8.0, 13.0), (13.0, 30.0), (30.0, 45.0)

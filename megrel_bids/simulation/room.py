@@ -6,7 +6,7 @@ import numpy as np
 from megrel_bids.arrays import FloatArray
 from megrel_bids.simulation.design import Noise
 from megrel_bids.simulation.fields import MU0_OVER_4PI, Coils, directions
-from megrel_bids.simulation.seeds import stream
+from megrel_bids.simulation.random_streams import stream
 from megrel_bids.simulation.systems import noise_scales
 from megrel_bids.simulation.waveforms import Clock, mixed_spectrum, to_samples
 

@@ -17,11 +17,11 @@ from megrel_bids.simulation.brain import (
 )
 from megrel_bids.simulation.design import CohortDesign, SensorErrors
 from megrel_bids.simulation.fields import Coils
-from megrel_bids.simulation.heads import Head, digitise, seat
-from megrel_bids.simulation.movement import Source, Track, gain_of, single
+from megrel_bids.simulation.moving_head import Source, Track, gain_of, single
+from megrel_bids.simulation.random_streams import stream
 from megrel_bids.simulation.room import interference, sensor_noise
-from megrel_bids.simulation.seeds import stream
-from megrel_bids.simulation.sensors import Sensors
+from megrel_bids.simulation.sensor_errors import Sensors
+from megrel_bids.simulation.simulated_heads import Head, digitise, seat
 from megrel_bids.simulation.systems import sensor_header
 from megrel_bids.simulation.waveforms import Clock
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from megrel_bids.simulation.bids import write_json, write_table
 from megrel_bids.simulation.design import CohortDesign
-from megrel_bids.simulation.recording import SimulatedVisit
+from megrel_bids.simulation.simulated_visit import SimulatedVisit
 from megrel_bids.simulation.traits import LogNormal, realised_icc
 from megrel_bids.version import __version__
 

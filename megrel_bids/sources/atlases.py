@@ -8,7 +8,7 @@ import numpy as np
 
 from megrel_bids.errors import ExitCode, MegrelError
 from megrel_bids.notes import Notes
-from megrel_bids.settings.sources import NAMED_ATLASES, SourceSettings
+from megrel_bids.settings.source_settings import NAMED_ATLASES, SourceSettings
 from megrel_bids.sources import atlas_formats as formats
 from megrel_bids.sources import template
 from megrel_bids.sources.held_notes import HeldNotes

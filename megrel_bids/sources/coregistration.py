@@ -9,7 +9,7 @@ import numpy as np
 from megrel_bids.arrays import BoolArray, FloatArray
 from megrel_bids.errors import MegrelError
 from megrel_bids.notes import Notes
-from megrel_bids.settings.sources import HeadSection
+from megrel_bids.settings.source_settings import HeadSection
 from megrel_bids.sources.coils import coil_type, is_placed, is_reference
 from megrel_bids.sources.digitisation import (
     Digitisation,
@@ -18,7 +18,7 @@ from megrel_bids.sources.digitisation import (
     read_digitisation,
 )
 from megrel_bids.sources.fitting import MARKED_FIDUCIAL_SD, Target, fit_head, shape_misfit
-from megrel_bids.sources.model import Geometry, Head
+from megrel_bids.sources.head_model import Geometry, Head
 from megrel_bids.sources.surfaces import SurfaceIndex, transform
 
 _REMEDY = "Check the fiducials, head shape and head position."

@@ -7,7 +7,7 @@ from scipy.spatial.distance import cdist
 
 from megrel_bids.arrays import FloatArray
 from megrel_bids.sources.coils import Coils, coil_type, place_coils
-from megrel_bids.sources.model import Head
+from megrel_bids.sources.head_model import Head
 
 _MU0_OVER_4PI = 1e-7
 # Sources at a time, so that the work stays in the processor's cache.

@@ -11,14 +11,14 @@ from megrel_bids.arrays import FloatArray
 from megrel_bids.dataset.anatomy import Anatomy
 from megrel_bids.errors import MegrelError
 from megrel_bids.notes import Notes
-from megrel_bids.settings.sources import HeadSection
+from megrel_bids.settings.source_settings import HeadSection
 from megrel_bids.sources import template
 from megrel_bids.sources.conductor import coarse_shells
 from megrel_bids.sources.digitisation import plausible_fiducials
+from megrel_bids.sources.head_model import Geometry
 from megrel_bids.sources.held_notes import HeldNotes
 from megrel_bids.sources.images import reading
 from megrel_bids.sources.individual import MM_TO_METRES, Scan, covers
-from megrel_bids.sources.model import Geometry
 from megrel_bids.sources.spaces import SourceSpace
 from megrel_bids.sources.surfaces import Surface, transform, unit
 

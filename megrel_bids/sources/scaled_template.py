@@ -8,12 +8,12 @@ import numpy as np
 from megrel_bids.arrays import FloatArray
 from megrel_bids.errors import MegrelError
 from megrel_bids.notes import Notes
-from megrel_bids.settings.sources import HeadSection
+from megrel_bids.settings.source_settings import HeadSection
 from megrel_bids.sources import template
 from megrel_bids.sources.conductor import template_shell
 from megrel_bids.sources.digitisation import Digitisation, read_digitisation
 from megrel_bids.sources.fitting import Target, fit_head, shape_misfit
-from megrel_bids.sources.model import Geometry
+from megrel_bids.sources.head_model import Geometry
 from megrel_bids.sources.spaces import SourceSpace
 from megrel_bids.sources.surfaces import SurfaceIndex
 

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from megrel_bids.arrays import FloatArray, IntArray
-from megrel_bids.settings.sources import SourcesSection
+from megrel_bids.settings.source_settings import SourcesSection
 from megrel_bids.sources import template
 from megrel_bids.sources.surfaces import transform
 

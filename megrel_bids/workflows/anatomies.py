@@ -8,7 +8,7 @@ from megrel_bids.dataset.queries import read_filters
 from megrel_bids.dataset.recording import Participant
 from megrel_bids.errors import MegrelError
 from megrel_bids.notes import Notes, SilentNotes
-from megrel_bids.settings.model import Settings
+from megrel_bids.settings.all_settings import Settings
 from megrel_bids.workflows.request import RunRequest
 
 NO_HEAD = "With no head, there are sensor results only."

@@ -12,7 +12,7 @@ from pathlib import Path
 from megrel_bids.derivatives.atomic import PARTIAL_PREFIX
 from megrel_bids.derivatives.output import software_versions
 from megrel_bids.notes import Notes, logger
-from megrel_bids.settings.model import digest
+from megrel_bids.settings.all_settings import digest
 
 _READ_WHOLE_BYTES = 2**20
 _RECORD = "record.json"

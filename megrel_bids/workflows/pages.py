@@ -62,7 +62,7 @@ def _log_revisions(output_dir: Path, labels: list[str]) -> None:
     """What will head these participants' pages, or with no labels the group's."""
     from megrel_bids.reports.folder import Folder
     from megrel_bids.reports.participant.subject import read_participant
-    from megrel_bids.reports.revisions import group_notices, participant_notices
+    from megrel_bids.reports.revision_notices import group_notices, participant_notices
 
     folder, notes = Folder(output_dir), Notes()
     notices = [] if labels else group_notices(folder)

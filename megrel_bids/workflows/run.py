@@ -11,15 +11,15 @@ from megrel_bids.derivatives.locks import locked
 from megrel_bids.errors import ExitCode, MegrelError
 from megrel_bids.notes import Notes, logger
 from megrel_bids.settings import stored
+from megrel_bids.settings.all_settings import Settings
 from megrel_bids.settings.loading import resolve_settings
-from megrel_bids.settings.model import Settings
 from megrel_bids.version import __version__
 from megrel_bids.workflows.anatomies import Anatomies, find_anatomies
 from megrel_bids.workflows.execution.tasks import failures_explained, library_messages_logged
 from megrel_bids.workflows.log_file import LogFile, log_file
 from megrel_bids.workflows.pages import draw_group_page, mend_participant_pages, rebuild_pages
 from megrel_bids.workflows.request import RunRequest
-from megrel_bids.workflows.revisions import mixture_reported, refuse_downgrade
+from megrel_bids.workflows.revision_check import mixture_reported, refuse_downgrade
 
 
 def run_level(request: RunRequest) -> None:
@@ -79,7 +79,7 @@ def _participant_level(request: RunRequest, log: LogFile, notes: Notes) -> None:
         output.describe_dataset(output_dir, request.bids_dir, notes)
         output.update_text(output_dir / stored.STORED_FILE, stored.settings_text(settings))
 
-    from megrel_bids.workflows.participant.level import run_participants
+    from megrel_bids.workflows.participant.participant_level import run_participants
 
     with mixture_reported(request):
         run_participants(request, settings, participants, anatomies)
@@ -101,7 +101,7 @@ def _group_level(request: RunRequest, log: LogFile, notes: Notes) -> None:
         stored.require_same_results(settings, earlier, output_dir, remedy)
     log.start(output_dir, request.level)
 
-    from megrel_bids.workflows.group.level import run_group
+    from megrel_bids.workflows.group.group_level import run_group
 
     with locked(output_dir, "group"):
         run_group(request.bids_dir, output_dir, settings, request.selection, notes)

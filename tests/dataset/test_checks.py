@@ -8,7 +8,7 @@ from megrel_bids.dataset.problems import describe
 from megrel_bids.dataset.selection import Selection, select
 from megrel_bids.dataset.validation import validate
 from megrel_bids.notes import Notes
-from megrel_bids.settings.dataset import DatasetSettings
+from megrel_bids.settings.dataset_settings import DatasetSettings
 from tests.dataset.trees import put, put_empty, put_raw, small_raw, state
 
 

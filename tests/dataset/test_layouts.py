@@ -12,7 +12,7 @@ from megrel_bids.dataset.plan import plan_table
 from megrel_bids.dataset.selection import Selection, select
 from megrel_bids.errors import ExitCode, MegrelError
 from megrel_bids.notes import Notes
-from megrel_bids.settings.dataset import DatasetSettings
+from megrel_bids.settings.dataset_settings import DatasetSettings
 from tests.dataset.trees import recordings
 
 

@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from megrel_bids.dataset.events import Event, is_rejection, tell_marks, unselected
-from megrel_bids.dataset.reading import read_recording
+from megrel_bids.dataset.raw_input import read_recording
 from megrel_bids.errors import MegrelError
 from megrel_bids.notes import Notes, SilentNotes
 from tests.dataset.ctf_folders import TRIAL, CtfFolder

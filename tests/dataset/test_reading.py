@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from megrel_bids.dataset import formats
-from megrel_bids.dataset.reading import input_files, read_header
+from megrel_bids.dataset.raw_input import input_files, read_header
 from megrel_bids.errors import MegrelError
 from tests.dataset.trees import (
     SENSORS,

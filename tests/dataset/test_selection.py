@@ -8,7 +8,7 @@ from megrel_bids.dataset.index import is_rest
 from megrel_bids.dataset.selection import Selection, select
 from megrel_bids.errors import ExitCode, MegrelError
 from megrel_bids.notes import Notes
-from megrel_bids.settings.dataset import DatasetSettings
+from megrel_bids.settings.dataset_settings import DatasetSettings
 from tests.dataset.trees import put, put_empty, put_timed, recordings
 
 REST = "sub-01_ses-1_task-rest"

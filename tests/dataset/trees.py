@@ -6,10 +6,10 @@ from pathlib import Path
 import mne
 import numpy as np
 
-from megrel_bids.dataset.reading import read_recording
+from megrel_bids.dataset.raw_input import read_recording
 from megrel_bids.dataset.selection import Selection, select
 from megrel_bids.notes import Notes
-from megrel_bids.settings.dataset import DatasetSettings
+from megrel_bids.settings.dataset_settings import DatasetSettings
 from tests.dataset.real_bids import start_dataset
 
 SENSORS = ["MEG 0111", "MEG 0121", "MEG 0131"]

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.stats import false_discovery_control
 
-from megrel_bids.measures.signals import CleanSignals
+from megrel_bids.signals.bands import CleanSignals
 from tests.measures.test_thresholds import cost_efficiency, scipy_forests
 
 

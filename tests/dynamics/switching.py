@@ -5,13 +5,13 @@ import numpy as np
 from megrel_bids.dataset.selection import Selection
 from megrel_bids.derivatives.names import ResultName
 from megrel_bids.derivatives.writing import ResultWriter
-from megrel_bids.measures.signals import CleanSignals
+from megrel_bids.measuring.analysis import Analysis
+from megrel_bids.measuring.controls import controls
+from megrel_bids.measuring.sensor_sets import SensorSet
 from megrel_bids.notes import Notes
 from megrel_bids.settings.loading import load_preset, override
-from megrel_bids.workflows.group.level import run_group
-from megrel_bids.workflows.participant.analysis import Analysis
-from megrel_bids.workflows.participant.controls import controls
-from megrel_bids.workflows.participant.sensors import SensorSet
+from megrel_bids.signals.bands import CleanSignals
+from megrel_bids.workflows.group.group_level import run_group
 from megrel_bids.workflows.participant.steps import STEPS_FOR
 from tests.dynamics.plain import band_noise
 

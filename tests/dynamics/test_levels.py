@@ -9,7 +9,7 @@ import pytest
 from scipy.stats import mannwhitneyu, pearsonr
 
 from megrel_bids.errors import MegrelError
-from megrel_bids.measures.diffusion import diffusion_distances
+from megrel_bids.features.graphs.maths.diffusion import diffusion_distances
 from megrel_bids.notes import Notes
 from megrel_bids.reports.group_page import write_group_report
 from megrel_bids.settings.loading import SettingsRequest, resolve_settings

@@ -4,14 +4,14 @@ from scipy.spatial.distance import cdist, pdist, squareform
 from scipy.stats import pearsonr
 from sklearn.cluster import KMeans
 
-from megrel_bids.measures.states import (
+from megrel_bids.features.dynamics.maths.neural_gas import (
     NeuralGas,
     nearest_states,
     reconstruction_error,
     state_statistics,
 )
-from megrel_bids.reliability.retest import mean_pearson, pearson, search_most_reliable
-from megrel_bids.reliability.scaling import plane_scaling
+from megrel_bids.features.graphs.maths.scaling import plane_scaling
+from megrel_bids.reliability.maths.retest import mean_pearson, pearson, search_most_reliable
 
 CENTRES = np.array([[0.0, 0, 4], [0, 5, 5], [6, 6, 6]])
 

@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from megrel_bids.measures.coupling import connectivity
-from megrel_bids.measures.surrogates import (
+from megrel_bids.features.connectivity.maths.coupling import connectivity
+from megrel_bids.features.dynamics.maths.surrogates import (
     SURROGATE_METRICS,
     SurrogateTest,
     draw_cuts,
@@ -12,7 +12,7 @@ from megrel_bids.measures.surrogates import (
     surrogate_counts,
     uncoupled,
 )
-from megrel_bids.measures.windows import (
+from megrel_bids.features.dynamics.maths.windows import (
     WindowCoupling,
     lay_windows,
     share_kept,

@@ -6,11 +6,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from megrel_bids.errors import MegrelError
-from megrel_bids.measures import window_sweep
-from megrel_bids.measures.surrogates import SurrogateTest, draw_cuts
-from megrel_bids.measures.window_sweep import sweep_windows
-from megrel_bids.measures.window_trees import tree_eigenvalues
-from megrel_bids.workflows.group import searched_windows
+from megrel_bids.features.dynamics import searched_windows
+from megrel_bids.features.dynamics.maths import window_sweep
+from megrel_bids.features.dynamics.maths.surrogates import SurrogateTest, draw_cuts
+from megrel_bids.features.dynamics.maths.window_sweep import sweep_windows
+from megrel_bids.features.dynamics.maths.window_trees import tree_eigenvalues
 from tests.dynamics import plain
 from tests.measures.test_thresholds import cost_efficiency, scipy_forests
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.signal.windows import dpss
 
 from megrel_bids.simulation.scene import Scene
-from megrel_bids.simulation.template import load_template
+from megrel_bids.simulation.template_cortex import load_template
 
 LOADING, EVERY_NTH_POINT = 0.05, 3
 

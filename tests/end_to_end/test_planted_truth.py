@@ -20,8 +20,8 @@ from megrel_bids.simulation.design import (
     CohortDesign,
     Noise,
 )
-from megrel_bids.simulation.recording import simulate_visit
-from megrel_bids.simulation.template import load_template
+from megrel_bids.simulation.simulated_visit import simulate_visit
+from megrel_bids.simulation.template_cortex import load_template
 from tests.end_to_end.command import megrel
 from tests.end_to_end.ideal import Ideal
 

@@ -13,7 +13,7 @@ import pandas as pd
 import pytest
 
 import megrel_bids as megrel
-from megrel_bids.settings.model import Settings
+from megrel_bids.settings.all_settings import Settings
 from megrel_bids.settings.stored import read_stored
 from megrel_bids.version import CORRECTIONS
 from megrel_bids.workflows.cache import content_digest

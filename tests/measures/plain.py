@@ -4,7 +4,7 @@ import mne
 import numpy as np
 from scipy.signal import butter, hilbert, sosfiltfilt
 
-from megrel_bids.measures.signals import CleanSignals
+from megrel_bids.signals.bands import CleanSignals
 
 
 def analytic_noise(n_nodes=5, n_samples=1500, seed=0):

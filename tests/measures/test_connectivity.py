@@ -6,7 +6,7 @@ from mne_connectivity import envelope_correlation
 from numpy.testing import assert_allclose
 
 from megrel_bids.errors import MegrelError
-from megrel_bids.measures.coupling import METRICS, connectivity
+from megrel_bids.features.connectivity.maths.coupling import METRICS, connectivity
 from tests.measures.plain import all_pairs, analytic_noise
 
 each_metric = pytest.mark.parametrize("metric", METRICS)

@@ -4,12 +4,15 @@ from mne_connectivity import spectral_connectivity_epochs
 from numpy.testing import assert_allclose
 from scipy.signal import butter, decimate, firwin, hilbert, resample_poly, sosfiltfilt
 
-from megrel_bids.measures import coupling as coupling_module
-from megrel_bids.measures import smoothing
-from megrel_bids.measures.coupling import METRICS, coupling, seed_coupling
-from megrel_bids.measures.coupling_options import CouplingOptions, envelope_recipe
-from megrel_bids.measures.signals import CleanSignals
+from megrel_bids.features.connectivity.maths import coupling as coupling_module
+from megrel_bids.features.connectivity.maths import smoothing
+from megrel_bids.features.connectivity.maths.coupling import METRICS, coupling, seed_coupling
+from megrel_bids.features.connectivity.maths.coupling_options import (
+    CouplingOptions,
+    envelope_recipe,
+)
 from megrel_bids.notes import Notes
+from megrel_bids.signals.bands import CleanSignals
 from tests.measures.plain import all_pairs, directed, epoched, mne_analytic, pearson
 
 SFREQ = 200

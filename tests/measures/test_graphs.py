@@ -9,10 +9,10 @@ from scipy.optimize import minimize_scalar
 from scipy.sparse.csgraph import floyd_warshall, laplacian
 
 from megrel_bids.errors import MegrelError
-from megrel_bids.measures.diffusion import diffusion_distances
-from megrel_bids.measures.graphs import graph_measures
-from megrel_bids.measures.nodal import nodal_measures
-from megrel_bids.measures.paths import shortest_paths
+from megrel_bids.features.graphs.maths.diffusion import diffusion_distances
+from megrel_bids.features.graphs.maths.global_measures import graph_measures
+from megrel_bids.features.graphs.maths.nodal_measures import nodal_measures
+from megrel_bids.features.graphs.maths.paths import shortest_paths
 from tests.measures.plain import random_graph
 
 

@@ -8,8 +8,8 @@ from scipy.signal import butter, hilbert, sosfiltfilt
 from scipy.stats import kurtosis
 
 from megrel_bids import connectivity
-from megrel_bids.measures.scrambling import scrambled, shifted_apart
-from megrel_bids.measures.signals import CleanSignals
+from megrel_bids.signals.bands import CleanSignals
+from megrel_bids.signals.scrambling import scrambled, shifted_apart
 
 
 def scramble(data, spans=None, seed=0):

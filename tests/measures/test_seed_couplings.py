@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from megrel_bids.measures.coupling import seed_coupling
-from megrel_bids.measures.coupling_options import CouplingOptions
-from megrel_bids.measures.networks import link_means
-from megrel_bids.measures.seed_couplings import seed_couplings
-from megrel_bids.measures.signals import CleanSignals
+from megrel_bids.features.connectivity.maths.coupling import seed_coupling
+from megrel_bids.features.connectivity.maths.coupling_options import CouplingOptions
+from megrel_bids.features.seeds.maths.network_means import link_means
+from megrel_bids.features.seeds.maths.seed_couplings import seed_couplings
 from megrel_bids.notes import Notes
+from megrel_bids.signals.bands import CleanSignals
 
 METRICS = ["plv", "iplv", "pli", "aec", "lcaec"]
 SPANS = [[0, 2000], [2300, 3800]]

@@ -5,10 +5,10 @@ import pytest
 from mne_connectivity import envelope_correlation
 from numpy.testing import assert_allclose
 
-from megrel_bids.measures.coupling import seed_coupling
-from megrel_bids.measures.coupling_options import CouplingOptions
-from megrel_bids.measures.signals import CleanSignals
+from megrel_bids.features.connectivity.maths.coupling import seed_coupling
+from megrel_bids.features.connectivity.maths.coupling_options import CouplingOptions
 from megrel_bids.notes import Notes
+from megrel_bids.signals.bands import CleanSignals
 from tests.measures.plain import mne_analytic
 
 OPTIONS = CouplingOptions(envelope="means", window_seconds=1.0)

@@ -3,11 +3,11 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from megrel_bids.errors import MegrelError
-from megrel_bids.measures.coupling import METRICS, coupling
-from megrel_bids.measures.coupling_options import CouplingOptions
-from megrel_bids.measures.signals import CleanSignals
-from megrel_bids.measures.spectra import cross_spectra
+from megrel_bids.features.connectivity.maths.coupling import METRICS, coupling
+from megrel_bids.features.connectivity.maths.coupling_options import CouplingOptions
 from megrel_bids.notes import Notes
+from megrel_bids.signals.bands import CleanSignals
+from megrel_bids.signals.multitaper import cross_spectra
 from tests.measures.plain import epoched
 
 

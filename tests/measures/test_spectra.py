@@ -4,11 +4,11 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.signal.windows import dpss
 
-from megrel_bids.measures.fourier import band_bins, slepian_tapers
-from megrel_bids.measures.helmet import helmet_regions
-from megrel_bids.measures.signals import CleanSignals
-from megrel_bids.measures.spectra import absolute, alpha_frequency, cross_spectra, relative
+from megrel_bids.features.power.maths.helmet_regions import helmet_regions
 from megrel_bids.notes import Notes
+from megrel_bids.signals.bands import CleanSignals
+from megrel_bids.signals.fourier import band_bins, slepian_tapers
+from megrel_bids.signals.multitaper import absolute, alpha_frequency, cross_spectra, relative
 from tests.measures.plain import epoched
 
 

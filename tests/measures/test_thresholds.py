@@ -8,8 +8,8 @@ from scipy.linalg import block_diag
 from scipy.sparse.csgraph import minimum_spanning_tree
 
 from megrel_bids.errors import MegrelError
-from megrel_bids.measures.graphs import graph_measures
-from megrel_bids.measures.thresholds import (
+from megrel_bids.features.graphs.maths.global_measures import graph_measures
+from megrel_bids.features.graphs.maths.thresholds import (
     DENSITIES,
     THRESHOLDS,
     cost_efficient_trees,

@@ -78,7 +78,7 @@ import importlib, os, pkgutil
 os.environ["NUMBA_CACHE_DIR"] = os.environ["MPLCONFIGDIR"] = "/out"
 import megrel_bids, dask_jobqueue, dipy.align.imwarp
 from megrel_bids.notes import Notes
-from megrel_bids.settings.sources import SourceSettings
+from megrel_bids.settings.source_settings import SourceSettings
 from megrel_bids.sources import atlases, template
 
 for module in pkgutil.walk_packages(megrel_bids.__path__, "megrel_bids."):

@@ -6,14 +6,14 @@ import mne
 import numpy as np
 from mne.io.constants import FIFF
 
-from megrel_bids.dataset.reading import RawInput
+from megrel_bids.dataset.raw_input import RawInput
 from megrel_bids.notes import Notes
 from megrel_bids.preprocessing.pipeline import clean
 from megrel_bids.preprocessing.reference import common_reference
 from megrel_bids.preprocessing.timeline import span_mask
-from megrel_bids.settings.cleaning import CleaningSettings
+from megrel_bids.settings.cleaning_settings import CleaningSettings
 from megrel_bids.simulation.design import NO_ARTIFACTS, CohortDesign
-from megrel_bids.simulation.recording import simulate_visit
+from megrel_bids.simulation.simulated_visit import simulate_visit
 from megrel_bids.simulation.systems import sensor_header
 
 QUIET = {"verbose": "error"}

@@ -9,8 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.signal import lfilter
 
-from megrel_bids.measures import unmixing
 from megrel_bids.preprocessing import organs, recurrence, signatures
+from megrel_bids.signals import unmixing
 from megrel_bids.simulation.design import DEFAULT_PLANTED, Artifacts
 from megrel_bids.simulation.planted import Rhythm
 from megrel_bids.simulation.traits import Trait

@@ -8,8 +8,8 @@ from megrel_bids.errors import MegrelError
 from megrel_bids.notes import Notes
 from megrel_bids.preprocessing.epochs import lay_epochs
 from megrel_bids.preprocessing.timeline import Timeline, runs, span_mask
-from megrel_bids.settings.cleaning import CleaningSettings
-from megrel_bids.settings.epochs import EpochSettings
+from megrel_bids.settings.cleaning_settings import CleaningSettings
+from megrel_bids.settings.epoch_settings import EpochSettings
 
 
 def lay(spans, rejected=None, **options):

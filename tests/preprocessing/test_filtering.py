@@ -7,9 +7,9 @@ from scipy import ndimage, signal
 from megrel_bids.notes import Notes
 from megrel_bids.preprocessing.detectors import median_of_nine, muscle_band
 from megrel_bids.preprocessing.filtering import BandFilter
-from megrel_bids.preprocessing.spectra import Spectrum, line_frequencies
+from megrel_bids.preprocessing.mean_spectra import Spectrum, line_frequencies
 from megrel_bids.preprocessing.timeline import Timeline, span_mask
-from megrel_bids.settings.cleaning import Artifacts
+from megrel_bids.settings.cleaning_settings import Artifacts
 
 
 def waves(times, frequencies):

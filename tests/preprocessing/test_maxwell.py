@@ -8,7 +8,7 @@ from megrel_bids.errors import MegrelError
 from megrel_bids.preprocessing import multipoles
 from megrel_bids.preprocessing.filtering import BandFilter
 from megrel_bids.preprocessing.reference import common_reference
-from megrel_bids.settings.cleaning import CleaningSettings
+from megrel_bids.settings.cleaning_settings import CleaningSettings
 from megrel_bids.simulation.systems import sensor_header
 from tests.preprocessing.helpers import (
     CENTRE,

@@ -12,9 +12,9 @@ from megrel_bids.preprocessing.epochs import lay_epochs
 from megrel_bids.preprocessing.headers import node_name, system_of
 from megrel_bids.preprocessing.multipoles import Coils
 from megrel_bids.preprocessing.result import CleanRecording
-from megrel_bids.settings.epochs import EpochSettings
+from megrel_bids.settings.epoch_settings import EpochSettings
 from megrel_bids.simulation.design import Artifacts, CohortDesign
-from megrel_bids.simulation.recording import simulate_visit
+from megrel_bids.simulation.simulated_visit import simulate_visit
 from megrel_bids.simulation.systems import sensor_header
 from tests.preprocessing.helpers import (
     PLAIN,

@@ -5,8 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from megrel_bids.reliability.contrasts import bootstrap_interval, compare_iccs
-from megrel_bids.reliability.intraclass import icc
+from megrel_bids.features.graphs.maths.contrasts import bootstrap_interval, compare_iccs
+from megrel_bids.reliability.maths.intraclass import icc
 
 
 def planted(rng, reliability, shape):

@@ -9,9 +9,9 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from megrel_bids.errors import MegrelError
-from megrel_bids.reliability.intraclass import icc
-from megrel_bids.reliability.tables import bonferroni, fdr, grade, icc_columns
-from megrel_bids.reliability.variance import FORMS
+from megrel_bids.reliability.maths.anova import FORMS
+from megrel_bids.reliability.maths.icc_columns import bonferroni, fdr, grade, icc_columns
+from megrel_bids.reliability.maths.intraclass import icc
 
 # Shrout and Fleiss (1979), table 2: six targets and four judges.
 JUDGES = np.array(

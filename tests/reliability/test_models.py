@@ -3,10 +3,14 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from megrel_bids.reliability.covariates import covariate_model
-from megrel_bids.reliability.intraclass import icc
-from megrel_bids.reliability.leakage import highest, leakage_model, strength_correlations
-from megrel_bids.reliability.mixed import fit_random_intercept
+from megrel_bids.features.connectivity.maths.leakage_model import (
+    highest,
+    leakage_model,
+    strength_correlations,
+)
+from megrel_bids.reliability.maths.covariate_model import covariate_model
+from megrel_bids.reliability.maths.intraclass import icc
+from megrel_bids.reliability.maths.mixed import fit_random_intercept
 from tests.reliability.test_intraclass import cohort
 
 SLOPES = {"aec": 0.5, "pli": 0.0, "plv": 0.8}

@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 from scipy import stats
 
-from megrel_bids.reliability.intraclass import icc
-from megrel_bids.reliability.planning import (
+from megrel_bids.reliability.maths.intraclass import icc
+from megrel_bids.reliability.maths.sample_sizes import (
     participants_for_effect,
     participants_for_width,
     repeats_for_icc,

@@ -3,10 +3,10 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.stats import false_discovery_control
 
-from megrel_bids.reliability.floor import Comparison, is_coupled, p_above_floor, weighted_fdr
-from megrel_bids.reliability.intraclass import icc
-from megrel_bids.reliability.resampling import bootstrap_mean_icc
-from megrel_bids.reliability.variance import mean_squares
+from megrel_bids.reliability.maths.anova import mean_squares
+from megrel_bids.reliability.maths.floors import Comparison, is_coupled, p_above_floor, weighted_fdr
+from megrel_bids.reliability.maths.intraclass import icc
+from megrel_bids.reliability.maths.resampling import bootstrap_mean_icc
 from tests.reliability.test_intraclass import cohort, every_form
 
 

@@ -5,8 +5,12 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from megrel_bids.reliability.intraclass import icc
-from megrel_bids.reliability.leakage import LinkIccs, leakage_model, robust_columns
+from megrel_bids.features.connectivity.maths.leakage_model import (
+    LinkIccs,
+    leakage_model,
+    robust_columns,
+)
+from megrel_bids.reliability.maths.intraclass import icc
 from validation.robust_leakage import links
 
 

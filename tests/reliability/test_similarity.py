@@ -7,8 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from megrel_bids.reliability import rank_tests
-from megrel_bids.reliability.similarity import (
+from megrel_bids.features.seeds.maths.map_similarity import (
     MapProducts,
     agreement_beyond_chance,
     fit_sigmoid,
@@ -16,6 +15,7 @@ from megrel_bids.reliability.similarity import (
     spread_slope,
     subsets,
 )
+from megrel_bids.reliability.maths import rank_tests
 
 
 def test_inner_products_give_the_correlation_of_the_averages():

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from megrel_bids.reliability.variation import (
+from megrel_bids.reliability.maths.variation import (
     bin_edges,
     conditional_histogram,
     correlation_p,

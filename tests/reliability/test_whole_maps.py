@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from megrel_bids.reliability.concordance import concordance, pairwise_w
-from megrel_bids.reliability.identification import accuracy, discriminability, i2c2
-from megrel_bids.reliability.maps import Maps
+from megrel_bids.features.connectivity.maths.concordance import concordance, pairwise_w
+from megrel_bids.reliability.maths.identification import accuracy, discriminability, i2c2
+from megrel_bids.reliability.maths.whole_maps import Maps
 from tests.reliability.test_intraclass import cohort
 
 

@@ -11,8 +11,8 @@ import PIL.Image
 from megrel_bids.dataset.selection import Selection
 from megrel_bids.derivatives.names import ResultName
 from megrel_bids.notes import Notes
-from megrel_bids.settings.model import Settings
-from megrel_bids.workflows.group.level import run_group
+from megrel_bids.settings.all_settings import Settings
+from megrel_bids.workflows.group.group_level import run_group
 from tests.workflows.group.fake_results import MAGNETOMETERS, write_results
 
 HOSTILE = '<img src=x onerror="document.title=1"><b>$\\frac$ & co'

@@ -11,10 +11,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from megrel_bids.reports.figures import brain, matrix
+from megrel_bids.reports.figures import brain_maps as brain
+from megrel_bids.reports.figures import matrix
 from megrel_bids.reports.figures.colours import ICC_SCALE, Scale
 from megrel_bids.reports.figures.curves import Axis, Curve, Panel, curves_image
-from megrel_bids.reports.figures.sensors import SensorMap
+from megrel_bids.reports.figures.sensor_maps import SensorMap
 from megrel_bids.reports.painters import painter_for
 from megrel_bids.sources import template
 from tests.reports.folders import HOSTILE, colours, content

@@ -9,7 +9,10 @@ import pytest
 from megrel_bids.derivatives.names import ResultName
 from megrel_bids.errors import MegrelError
 from megrel_bids.reports.folder import Folder
-from megrel_bids.reports.group import agreement, answer, findings, paper
+from megrel_bids.reports.group import agreement_section as agreement
+from megrel_bids.reports.group import answer_section as answer
+from megrel_bids.reports.group import findings
+from megrel_bids.reports.group import paper_section as paper
 from megrel_bids.reports.group.condition import conditions
 from megrel_bids.reports.group_page import write_group_report
 from tests.reports import folders

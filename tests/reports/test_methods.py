@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 import megrel_bids
 from megrel_bids.reports import methods
 from megrel_bids.reports.bibliography import cited_keys, references, spell_citations
-from megrel_bids.reports.group.paper import papers
+from megrel_bids.reports.group.paper_section import papers
 from megrel_bids.reports.sentences import merge_sentences
 from tests.reports import folders
 

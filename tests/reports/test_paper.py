@@ -5,7 +5,8 @@ from types import SimpleNamespace
 import pandas as pd
 import pytest
 
-from megrel_bids.reports.group import chance, paper
+from megrel_bids.reports.group import chance
+from megrel_bids.reports.group import paper_section as paper
 
 NODAL = {"metric": "iplv", "band": "theta", "measure": "strength", "threshold": "omst-gce"}
 SEED = {

@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 
 from megrel_bids.errors import MegrelError
 from megrel_bids.notes import Notes
+from megrel_bids.settings.all_settings import Settings
 from megrel_bids.settings.loading import SettingsRequest, load_preset, resolve_settings
-from megrel_bids.settings.model import Settings
 from megrel_bids.settings.preset_files import preset_files
 from megrel_bids.settings.stored import settings_text
 

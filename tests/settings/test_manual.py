@@ -6,7 +6,7 @@ import pytest
 import megrel_bids
 from ci.settings_page import PAGE, page_text
 from megrel_bids.cli.parser import build_parser
-from megrel_bids.settings.model import Settings
+from megrel_bids.settings.all_settings import Settings
 
 PACKAGE = Path(megrel_bids.__file__).parent
 

@@ -4,7 +4,7 @@ import mne
 import numpy as np
 from mne.io.constants import FIFF
 
-from megrel_bids.simulation.template import load_template
+from megrel_bids.simulation.template_cortex import load_template
 
 SYSTEMS = ("vectorview", "triux", "ctf", "4d", "kit", "opm")
 

@@ -14,7 +14,7 @@ from megrel_bids.errors import MegrelError
 from megrel_bids.simulation.cohort import simulate_cohort, simulate_participant, start_cohort
 from megrel_bids.simulation.design import USUAL_SENSOR_ERRORS, CohortDesign, Heads
 from megrel_bids.simulation.planted import Recorded
-from megrel_bids.simulation.recording import simulate_visit
+from megrel_bids.simulation.simulated_visit import simulate_visit
 from megrel_bids.simulation.traits import LogNormal
 
 DESIGN = CohortDesign(2, 2, 4, empty_room_seconds=4)

@@ -9,9 +9,9 @@ from scipy.spatial.distance import cdist
 
 from megrel_bids.errors import MegrelError
 from megrel_bids.simulation.design import DEFAULT_PLANTED, Heads
-from megrel_bids.simulation.heads import Head, digitise, seat
+from megrel_bids.simulation.simulated_heads import Head, digitise, seat
 from megrel_bids.simulation.systems import sensor_header
-from megrel_bids.simulation.template import load_template
+from megrel_bids.simulation.template_cortex import load_template
 
 
 def head_to_mri():

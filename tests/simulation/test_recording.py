@@ -8,7 +8,7 @@ from scipy.signal import welch
 from megrel_bids.errors import MegrelError
 from megrel_bids.simulation.design import NO_ARTIFACTS, Background, CohortDesign, Noise
 from megrel_bids.simulation.planted import PhaseCoupling, Rhythm
-from megrel_bids.simulation.recording import simulate_visit
+from megrel_bids.simulation.simulated_visit import simulate_visit
 from megrel_bids.simulation.traits import Trait
 from tests.simulation.headers import real_header
 

@@ -19,8 +19,8 @@ from megrel_bids.simulation.design import (
     Noise,
 )
 from megrel_bids.simulation.planted import Rhythm
-from megrel_bids.simulation.recording import record, simulate_visit
 from megrel_bids.simulation.scene import Scene
+from megrel_bids.simulation.simulated_visit import record, simulate_visit
 from megrel_bids.simulation.systems import noise_scales
 from megrel_bids.simulation.traits import Trait
 

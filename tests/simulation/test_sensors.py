@@ -5,7 +5,7 @@ from mne._fiff.proc_history import _read_ctc
 
 from megrel_bids.simulation.design import USUAL_SENSOR_ERRORS, Background, CohortDesign
 from megrel_bids.simulation.scene import Scene
-from megrel_bids.simulation.sensors import Sensors
+from megrel_bids.simulation.sensor_errors import Sensors
 from megrel_bids.simulation.systems import sensor_header
 from tests.simulation.headers import real_header
 

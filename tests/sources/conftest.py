@@ -6,7 +6,7 @@ import pytest
 
 from megrel_bids.dataset.anatomy import Anatomy
 from megrel_bids.notes import Notes
-from megrel_bids.settings.sources import SourceSettings
+from megrel_bids.settings.source_settings import SourceSettings
 from megrel_bids.sources.coregistration import coregister
 from megrel_bids.sources.forward import lead_field
 from megrel_bids.sources.heads import build_head

@@ -3,7 +3,7 @@
 import mne
 import numpy as np
 
-from megrel_bids.settings.sources import SourceSettings
+from megrel_bids.settings.source_settings import SourceSettings
 from megrel_bids.sources.beamformers import lcmv_weights, tangential_leads
 
 

@@ -2,9 +2,9 @@ import nibabel as nib
 import numpy as np
 import pytest
 
-from megrel_bids.settings.sources import SourcesSection
+from megrel_bids.settings.source_settings import SourcesSection
 from megrel_bids.sources import template
-from megrel_bids.sources.maps import dense_maps
+from megrel_bids.sources.source_maps import dense_maps
 from megrel_bids.sources.spaces import source_space
 
 SPOT = np.array([-42.0, -24, 54])

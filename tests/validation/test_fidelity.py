@@ -10,8 +10,8 @@ import pytest
 from scipy.signal import resample
 
 from megrel_bids.simulation.design import Background
-from megrel_bids.simulation.recording import record
 from megrel_bids.simulation.scene import Scene
+from megrel_bids.simulation.simulated_visit import record
 from validation.__main__ import main
 from validation.fidelity.cases import STRENGTHS, SYSTEMS, everyone
 from validation.fidelity.rules import failures

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from megrel_bids.reliability.intraclass import icc
+from megrel_bids.reliability.maths.intraclass import icc
 from validation import planning, robust_intervals, robust_leakage
 
 

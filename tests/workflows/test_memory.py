@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from megrel_bids.settings.model import Settings
+from megrel_bids.settings.all_settings import Settings
 from megrel_bids.simulation.systems import sensor_header
 from megrel_bids.workflows.participant.memory import Extent, head_memory_mb, recording_memory_mb
 

@@ -7,8 +7,8 @@ from fnmatch import fnmatchcase
 import pandas as pd
 
 from megrel_bids.errors import MegrelError
-from megrel_bids.simulation.recording import record
 from megrel_bids.simulation.scene import Scene
+from megrel_bids.simulation.simulated_visit import record
 from validation.fidelity.cases import REAL_HEADERS, Person, everyone, real_data
 from validation.fidelity.rules import failures
 from validation.fidelity.tables import summarise

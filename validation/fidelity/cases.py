@@ -8,7 +8,7 @@ from pathlib import Path
 
 import mne
 
-from megrel_bids.settings.cleaning import CleaningSettings, Filter, Maxwell
+from megrel_bids.settings.cleaning_settings import CleaningSettings, Filter, Maxwell
 from megrel_bids.simulation.design import (
     DEFAULT_PLANTED,
     FAULTS,

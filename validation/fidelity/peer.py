@@ -8,8 +8,8 @@ import numpy as np
 from mne import preprocessing
 from scipy.spatial.transform import Rotation
 
-from megrel_bids.settings.cleaning import Filter
-from megrel_bids.simulation.recording import SimulatedVisit
+from megrel_bids.settings.cleaning_settings import Filter
+from megrel_bids.simulation.simulated_visit import SimulatedVisit
 
 _COMPONENTS = 30
 _ITERATIONS = 50

@@ -10,15 +10,15 @@ import mne
 import numpy as np
 
 from megrel_bids.arrays import ComplexArray, FloatArray
-from megrel_bids.dataset.reading import RawInput
+from megrel_bids.dataset.raw_input import RawInput
 from megrel_bids.errors import MegrelError
 from megrel_bids.notes import Notes
 from megrel_bids.preprocessing.pipeline import clean
 from megrel_bids.preprocessing.reference import common_reference
 from megrel_bids.preprocessing.result import CleanRecording
 from megrel_bids.simulation.design import ALPHA, BETA, GAMMA, THETA
-from megrel_bids.simulation.recording import SimulatedVisit
 from megrel_bids.simulation.scene import Scene
+from megrel_bids.simulation.simulated_visit import SimulatedVisit
 from megrel_bids.simulation.systems import noise_scales
 from validation.fidelity.cases import FEATURE, Person
 from validation.fidelity.peer import clean_with_mne

@@ -19,10 +19,10 @@ from megrel_bids.settings.loading import override
 from megrel_bids.settings.stored import read_stored
 from megrel_bids.simulation.bids import write_dataset_files, write_json, write_table, write_visit
 from megrel_bids.simulation.design import CohortDesign
-from megrel_bids.simulation.recording import simulate_visit
-from megrel_bids.simulation.seeds import stream
+from megrel_bids.simulation.random_streams import stream
+from megrel_bids.simulation.simulated_visit import simulate_visit
 from megrel_bids.simulation.truth import describe
-from megrel_bids.workflows.group.level import run_group
+from megrel_bids.workflows.group.group_level import run_group
 from validation.verdicts.scenarios import GROUP_SETTINGS, Scenario
 
 _MOST_MARKS_PER_MINUTE, _MARK_SECONDS = 4, (0.5, 2.0)
@@ -68,7 +68,7 @@ def analyse_pool(folder: Path, scenario: Scenario, design: CohortDesign) -> None
     simulate(bids, scenario, design)
     options = {"bands": scenario.bands, "set": scenario.settings, "clean_workdir": True}
     # The participants' pages hold no verdict, and would cost a quarter of the time.
-    with mock.patch("megrel_bids.workflows.participant.level.refresh_participant_page"):
+    with mock.patch("megrel_bids.workflows.participant.participant_level.refresh_participant_page"):
         megrel.run(bids, output, "participant", nprocs=1, skip_bids_validation=True, **options)
     for recording in list(folder.rglob("*_meg.fif")):
         recording.unlink()

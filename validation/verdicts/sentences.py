@@ -13,10 +13,10 @@ import pandas as pd
 from scipy.stats import binom
 
 from megrel_bids.derivatives.names import SENSORS
-from megrel_bids.reliability import floor
+from megrel_bids.reliability.maths import floors as floor
 from megrel_bids.reports.folder import Folder
 from megrel_bids.reports.group import findings
-from megrel_bids.reports.group.answer import clearest
+from megrel_bids.reports.group.answer_section import clearest
 from megrel_bids.reports.group.condition import Condition, conditions, main_measures
 from megrel_bids.reports.group.grid import leakage_text
 from validation.verdicts.scenarios import COUPLINGS, Scenario

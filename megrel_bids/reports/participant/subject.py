@@ -6,7 +6,7 @@ from functools import cached_property
 
 from megrel_bids.derivatives.names import sidecar_path
 from megrel_bids.errors import MegrelError
-from megrel_bids.reports.figures.sensors import SensorMap
+from megrel_bids.reports.figures.sensor_maps import SensorMap
 from megrel_bids.reports.folder import Folder, Json, Results
 from megrel_bids.text.structured import read_json
 

@@ -7,7 +7,7 @@ from megrel_bids.dataset.anatomy import Anatomy
 from megrel_bids.dataset.recording import Recording
 from megrel_bids.notes import Notes
 from megrel_bids.preprocessing.reference import SensorReference
-from megrel_bids.settings.model import Settings
+from megrel_bids.settings.all_settings import Settings
 from megrel_bids.workflows.cache import CachedStep
 
 

@@ -5,10 +5,10 @@ from typing import Self
 
 import mne
 
+from megrel_bids.measuring.analysis import LEAST_TOP_HZ
 from megrel_bids.preprocessing.headers import system_of
 from megrel_bids.preprocessing.multipoles import n_moments
-from megrel_bids.settings.model import Settings
-from megrel_bids.workflows.participant.analysis import LEAST_TOP_HZ
+from megrel_bids.settings.all_settings import Settings
 
 PAGE_MB = 650
 _HEAD_MB = {"none": 400, "template": 400, "freesurfer": 900, "t1w": 900}

@@ -2,18 +2,18 @@
 
 from collections.abc import Callable
 
-from megrel_bids.workflows.participant.analysis import Analysis
-from megrel_bids.workflows.participant.connectivity import measure_connectivity
-from megrel_bids.workflows.participant.graphs import measure_graphs
-from megrel_bids.workflows.participant.networks import measure_networks
-from megrel_bids.workflows.participant.other_sensors import measure_other_sensors
-from megrel_bids.workflows.participant.seed_maps import measure_seed_maps
-from megrel_bids.workflows.participant.seed_search import measure_candidates
-from megrel_bids.workflows.participant.sensor_power import measure_sensor_power
-from megrel_bids.workflows.participant.source_power import measure_source_power
-from megrel_bids.workflows.participant.source_variance import measure_source_variance
-from megrel_bids.workflows.participant.surrogates import filter_by_surrogates
-from megrel_bids.workflows.participant.windows import measure_windows
+from megrel_bids.features.connectivity.connectivity_step import measure_connectivity
+from megrel_bids.features.dynamics.surrogate_step import filter_by_surrogates
+from megrel_bids.features.dynamics.window_step import measure_windows
+from megrel_bids.features.graphs.graph_step import measure_graphs
+from megrel_bids.features.power.other_sensors_step import measure_other_sensors
+from megrel_bids.features.power.sensor_power_step import measure_sensor_power
+from megrel_bids.features.power.source_power_step import measure_source_power
+from megrel_bids.features.power.variance_step import measure_source_variance
+from megrel_bids.features.seeds.network_step import measure_networks
+from megrel_bids.features.seeds.seed_map_step import measure_seed_maps
+from megrel_bids.features.seeds.seed_search_step import measure_candidates
+from megrel_bids.measuring.analysis import Analysis
 
 Step = Callable[[Analysis], None]
 

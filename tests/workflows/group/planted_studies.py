@@ -13,9 +13,9 @@ from megrel_bids.derivatives.names import SCRAMBLED, ResultName
 from megrel_bids.derivatives.writing import ResultWriter
 from megrel_bids.notes import Notes
 from megrel_bids.settings.loading import load_preset, override
-from megrel_bids.sources.maps import dense_maps, dense_values
+from megrel_bids.sources.source_maps import dense_maps, dense_values
 from megrel_bids.sources.spaces import source_space
-from megrel_bids.workflows.group.level import run_group
+from megrel_bids.workflows.group.group_level import run_group
 from tests.workflows.group.fake_results import GRAPH_MEASURES, planted
 
 # How much noise each seed's maps have, beside a peak of 1.

@@ -11,10 +11,10 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from megrel_bids.errors import MegrelError
-from megrel_bids.reliability.intraclass import icc
-from megrel_bids.settings.group import AnalysisName
-from megrel_bids.workflows.group import cohort as cohort_module
-from megrel_bids.workflows.group.level import ANALYSES
+from megrel_bids.reliability import stacks as cohort_module
+from megrel_bids.reliability.maths.intraclass import icc
+from megrel_bids.settings.group_settings import AnalysisName
+from megrel_bids.workflows.group.group_level import ANALYSES
 from tests.reliability.test_intraclass import cohort
 from tests.reliability.test_models import long_form
 from tests.workflows.group.by_hand import (

@@ -11,7 +11,7 @@ from megrel_bids.derivatives.parsing import read_matrix
 from megrel_bids.derivatives.tsv import matrix_text
 from megrel_bids.errors import MegrelError
 from megrel_bids.notes import Notes
-from megrel_bids.reliability.intraclass import icc
+from megrel_bids.reliability.maths.intraclass import icc
 from tests.reliability.test_intraclass import cohort
 from tests.workflows.group.by_hand import PLV, matrix, result_path, run, table, write_cohort
 

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 from megrel_bids.dataset.selection import Selection
 from megrel_bids.errors import MegrelError
-from megrel_bids.reliability.intraclass import icc
+from megrel_bids.reliability.maths.intraclass import icc
 from tests.reliability.test_intraclass import cohort
 from tests.workflows.group.by_hand import (
     PLV,

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from megrel_bids.reliability.intraclass import icc
+from megrel_bids.reliability.maths.intraclass import icc
 from tests.reliability.test_intraclass import cohort
 from tests.workflows.group.by_hand import result_path, run, table, write_json
 

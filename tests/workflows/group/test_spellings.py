@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 
 from megrel_bids.derivatives.spellings import folded
 from megrel_bids.errors import MegrelError
-from megrel_bids.reliability.intraclass import icc
+from megrel_bids.reliability.maths.intraclass import icc
 from tests.reliability.test_intraclass import cohort
 from tests.workflows.group.by_hand import (
     PLV,

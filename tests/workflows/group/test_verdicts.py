@@ -6,8 +6,8 @@ import pytest
 
 from megrel_bids.derivatives.names import SENSORS, ResultName
 from megrel_bids.derivatives.writing import ResultWriter
-from megrel_bids.reliability.floor import p_beyond_faint_floor
-from megrel_bids.reliability.intraclass import icc
+from megrel_bids.reliability.maths.floors import p_beyond_faint_floor
+from megrel_bids.reliability.maths.intraclass import icc
 from megrel_bids.reports.group_page import write_group_report
 from tests.reports.folders import Parsed
 from tests.workflows.group.by_hand import run, table

@@ -14,7 +14,7 @@ from megrel_bids.simulation.bids import write_dataset_files, write_visit
 from megrel_bids.simulation.cohort import simulate_cohort
 from megrel_bids.simulation.design import THETA, CohortDesign
 from megrel_bids.simulation.planted import Rhythm
-from megrel_bids.simulation.recording import simulate_visit
+from megrel_bids.simulation.simulated_visit import simulate_visit
 from megrel_bids.simulation.systems import sensor_header
 from megrel_bids.simulation.traits import LogNormal, Trait
 from megrel_bids.sources.coregistration import coregister

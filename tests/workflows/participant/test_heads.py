@@ -8,7 +8,7 @@ import pytest
 
 import megrel_bids as megrel
 from megrel_bids.errors import MegrelError
-from megrel_bids.workflows.participant import analysis
+from megrel_bids.measuring import analysis
 from tests.dataset.real_bids import write_real
 from tests.dataset.trees import put
 from tests.end_to_end.command import tables
@@ -26,7 +26,9 @@ OPTIONS = {
 
 @pytest.fixture(autouse=True)
 def no_pages(monkeypatch):
-    monkeypatch.setattr("megrel_bids.workflows.participant.level.refresh_participant_page", print)
+    monkeypatch.setattr(
+        "megrel_bids.workflows.participant.participant_level.refresh_participant_page", print
+    )
 
 
 def run(root, output, **options):

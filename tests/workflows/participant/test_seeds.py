@@ -11,18 +11,18 @@ from numpy.testing import assert_allclose
 
 from megrel_bids.derivatives.writing import ResultWriter
 from megrel_bids.errors import MegrelError
-from megrel_bids.measures.coupling import coupling, seed_coupling
-from megrel_bids.measures.signals import CleanSignals
+from megrel_bids.features.connectivity.maths.coupling import coupling, seed_coupling
+from megrel_bids.features.seeds.network_step import measure_networks
+from megrel_bids.features.seeds.seed_filters import seed_weights
+from megrel_bids.features.seeds.seed_map_step import measure_seed_maps
+from megrel_bids.measuring.analysis import Analysis, SourceModel
+from megrel_bids.measuring.controls import controls
+from megrel_bids.measuring.sensor_sets import SensorSet
 from megrel_bids.notes import Notes
+from megrel_bids.settings.all_settings import Settings
 from megrel_bids.settings.loading import load_preset, override
-from megrel_bids.settings.model import Settings
+from megrel_bids.signals.bands import CleanSignals
 from megrel_bids.sources.spaces import source_space
-from megrel_bids.workflows.participant.analysis import Analysis, SourceModel
-from megrel_bids.workflows.participant.controls import controls
-from megrel_bids.workflows.participant.networks import measure_networks
-from megrel_bids.workflows.participant.seed_maps import measure_seed_maps
-from megrel_bids.workflows.participant.seeds import seed_weights
-from megrel_bids.workflows.participant.sensors import SensorSet
 
 ALPHA = (8.0, 13.0)
 POINTS = {"Left": [-40, -20, 40], "Right": [40, -20, 40], "Nowhere": [150, 150, 150]}

@@ -1,0 +1,126 @@
+"""Coupling of phases. Each function takes seeds and targets, and returns (seeds, targets).
+
+Passing one array as both halves the work.
+"""
+
+import numpy as np
+from numba import njit
+
+from megrel_bids.arrays import ComplexArray, FloatArray, IntArray
+from megrel_bids.signals.buffers import aligned_zeros
+
+# A lag in radians under which the sign is that of a rounding error.
+_NO_LAG = 1e-12
+# The same for a mean over observations, which allows for input in single precision.
+_NO_MEAN_LAG = 1e-6
+_SAMPLES_AT_ONCE = 1024
+
+
+def phase_locking(
+    seeds: ComplexArray, targets: ComplexArray, epochs: IntArray, imaginary: bool
+) -> FloatArray:
+    """The modulus of the mean phase difference, or of its imaginary part, averaged over epochs."""
+    total = np.zeros((len(seeds), len(targets)))
+    for start, stop in epochs:
+        x = _phasors(seeds[:, start:stop])
+        y = x if targets is seeds else _phasors(targets[:, start:stop])
+        sums = x @ y.conj().T
+        total += np.abs(sums.imag if imaginary else sums)
+    return total / np.diff(epochs).sum()
+
+
+def phase_lag_index(seeds: ComplexArray, targets: ComplexArray, epochs: IntArray) -> FloatArray:
+    """The absolute mean sign of the phase difference, averaged over epochs."""
+    total = np.zeros((len(seeds), len(targets)))
+    same = targets is seeds
+    for start, stop in epochs:
+        signs = np.zeros_like(total)
+        for first in range(start, stop, _SAMPLES_AT_ONCE):
+            block = slice(first, min(first + _SAMPLES_AT_ONCE, stop))
+            x = _parts(_phasors(seeds[:, block]))
+            y = x if same else _parts(_phasors(targets[:, block]))
+            _add_signs(*x, *y, same, signs)
+        total += np.abs(signs)
+    return (total + total.T if same else total) / np.diff(epochs).sum()
+
+
+def debiased_wpli(seeds: ComplexArray, targets: ComplexArray) -> FloatArray:
+    """The debiased squared weighted phase lag index, averaged over bins.
+
+    Parameters
+    ----------
+    seeds, targets : complex array, shape (n_bins, n_nodes, n_observations)
+    """
+    total = np.zeros((seeds.shape[1], targets.shape[1]))
+    same = targets is seeds
+    x = aligned_zeros((2, *seeds.shape[1:]), np.float64)
+    y = x if same else aligned_zeros((2, *targets.shape[1:]), np.float64)
+    for index in range(len(seeds)):
+        _load_scaled(seeds[index], x)
+        if not same:
+            _load_scaled(targets[index], y)
+        _add_debiased_wpli(x[0], x[1], y[0], y[1], same, total)
+    return (total + total.T if same else total) / len(seeds)
+
+
+def _phasors(analytic: ComplexArray) -> ComplexArray:
+    modulus = np.abs(analytic)
+    return analytic * np.divide(1, modulus, out=modulus, where=modulus > 0)
+
+
+def _parts(values: ComplexArray) -> tuple[FloatArray, FloatArray]:
+    return np.ascontiguousarray(values.real), np.ascontiguousarray(values.imag)
+
+
+@njit(cache=True, fastmath={"reassoc"})
+def _load_scaled(values: ComplexArray, parts: FloatArray) -> None:
+    """Write real and imaginary parts to parts (2, nodes, n or more), each node at a size near 1."""
+    n = values.shape[1]
+    for i in range(len(values)):
+        size = 0.0
+        for t in range(n):
+            size += abs(values[i, t].real) + abs(values[i, t].imag)
+        scale = n / size if size > 0 else 0.0
+        for t in range(n):
+            parts[0, i, t], parts[1, i, t] = scale * values[i, t].real, scale * values[i, t].imag
+
+
+@njit(cache=True, fastmath={"reassoc", "contract"})
+def _add_signs(
+    x_re: FloatArray,
+    x_im: FloatArray,
+    y_re: FloatArray,
+    y_im: FloatArray,
+    upper_only: bool,
+    signs: FloatArray,
+) -> None:
+    for i in range(len(x_re)):
+        for j in range(i + 1 if upper_only else 0, len(y_re)):
+            count = np.int64(0)
+            for t in range(x_re.shape[1]):
+                lag = x_im[i, t] * y_re[j, t] - x_re[i, t] * y_im[j, t]
+                count += np.int64(lag > _NO_LAG) - np.int64(lag < -_NO_LAG)
+            signs[i, j] += count
+
+
+@njit(cache=True, fastmath={"reassoc", "contract"})
+def _add_debiased_wpli(
+    x_re: FloatArray,
+    x_im: FloatArray,
+    y_re: FloatArray,
+    y_im: FloatArray,
+    upper_only: bool,
+    total: FloatArray,
+) -> None:
+    n_observations = x_re.shape[1]
+    for i in range(len(x_re)):
+        for j in range(i + 1 if upper_only else 0, len(y_re)):
+            signed = unsigned = squared = 0.0
+            for t in range(n_observations):
+                lag = x_im[i, t] * y_re[j, t] - x_re[i, t] * y_im[j, t]
+                signed += lag
+                unsigned += abs(lag)
+                squared += lag * lag
+            denominator = unsigned * unsigned - squared
+            if unsigned > _NO_MEAN_LAG * n_observations and denominator > _NO_LAG * squared:
+                total[i, j] += (signed * signed - squared) / denominator

@@ -1,0 +1,145 @@
+"""Weighted graphs, and the measures of a whole graph."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from megrel_bids.arrays import BoolArray, FloatArray
+from megrel_bids.errors import ArgumentError
+from megrel_bids.features.graphs.maths.paths import shortest_paths
+from megrel_bids.signals.argument_checks import as_matrix
+
+GLOBAL_MEASURES = ("global_efficiency", "path_length", "transitivity", "synchronizability")
+
+# The share of the largest weight by which a matrix may miss symmetry, as rounding does.
+_ASYMMETRY = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Graph:
+    """The nodes of a matrix that have values.
+
+    Attributes
+    ----------
+    weights : array, shape (n_present, n_present)
+        Symmetric, finite, not negative, and 0 on the diagonal.
+    present : bool array, shape (n_nodes,)
+    """
+
+    weights: FloatArray
+    present: BoolArray
+
+    def node_values(self, values: FloatArray) -> FloatArray:
+        """Values of the present nodes in their places among all nodes, with NaN for the rest."""
+        placed = np.full(len(self.present), np.nan)
+        placed[self.present] = values
+        return placed
+
+    def link_values(self, values: FloatArray) -> FloatArray:
+        """The same for a matrix."""
+        placed = np.full((len(self.present), len(self.present)), np.nan)
+        placed[np.ix_(self.present, self.present)] = values
+        return placed
+
+
+def as_graph(weights: ArrayLike) -> Graph:
+    """Check a matrix, drop its diagonal and its all-NaN nodes, and set negative weights to 0."""
+    matrix = as_matrix("weights", weights, "(nodes, nodes)")
+    if np.iscomplexobj(matrix):
+        raise ArgumentError("weights must be real, not complex.")
+    if matrix.shape[0] != matrix.shape[1] or not len(matrix):
+        raise ArgumentError(f"weights must have shape (nodes, nodes), not {matrix.shape}.")
+    matrix = matrix.astype(np.float64)
+    np.fill_diagonal(matrix, np.nan)
+    missing = np.isnan(matrix)
+    present = ~(missing.all(axis=0) & missing.all(axis=1))
+    np.fill_diagonal(matrix, 0.0)
+    if not present.all():
+        matrix = matrix[np.ix_(present, present)]
+    if not np.isfinite(matrix).all():
+        i, j = np.flatnonzero(present)[np.argwhere(~np.isfinite(matrix))[0]]
+        raise ArgumentError(
+            f"weights[{i}, {j}] is not finite. Give an absent link 0, and a missing node NaN in "
+            "its whole row and column."
+        )
+    if not np.array_equal(matrix, matrix.T):
+        if np.abs(matrix - matrix.T).max() > _ASYMMETRY * np.abs(matrix).max():
+            raise ArgumentError(
+                "weights must be symmetric. If it is a triangle, add its transpose."
+            )
+        matrix = (matrix + matrix.T) / 2
+    # Unlike a maximum, this leaves no -0.0, whose inverse would be a length of -inf.
+    matrix[matrix <= 0] = 0.0
+    return Graph(matrix, present)
+
+
+def graph_measures(weights: ArrayLike) -> dict[str, float]:
+    """The four global measures of a weighted graph.
+
+    Parameters
+    ----------
+    weights : array, shape (n_nodes, n_nodes)
+        Symmetric. The diagonal is ignored, negative weights count as 0, and a node with NaN in
+        all its links is left out. A link's length is the inverse of its weight.
+
+    Returns
+    -------
+    dict
+        ``global_efficiency``: the mean inverse distance over all pairs.
+        ``path_length``: the mean distance over the connected pairs.
+        ``transitivity``: the weighted share of closed triples.
+        ``synchronizability``: the Laplacian's second eigenvalue over its largest; 0 if the graph
+        is disconnected. A measure with nothing to be taken of is NaN.
+
+    Raises
+    ------
+    MegrelError
+        If the matrix is not as described. It is a ``ValueError`` too.
+    """
+    graph = as_graph(weights)
+    return global_measures(graph.weights, shortest_paths(graph.weights))
+
+
+def global_measures(weights: FloatArray, distances: FloatArray) -> dict[str, float]:
+    """`graph_measures` of a `Graph`'s weights, whose distances are known."""
+    n = len(weights)
+    if n < 2:
+        return dict.fromkeys(GLOBAL_MEASURES, np.nan)
+    reachable = np.isfinite(distances)
+    n_paths = np.count_nonzero(reachable) - n
+    path_length = distances.sum(where=reachable) / n_paths if n_paths else np.nan
+    if n_paths == n * (n - 1):
+        eigenvalues = np.linalg.eigvalsh(laplacian(weights))
+        synchronizability = max(eigenvalues[1], 0.0) / eigenvalues[-1]
+    else:
+        synchronizability = 0.0 if n_paths else np.nan
+    values = global_efficiency(distances), path_length, _transitivity(weights), synchronizability
+    return dict(zip(GLOBAL_MEASURES, map(float, values), strict=True))
+
+
+def inverse_distances(distances: FloatArray) -> FloatArray:
+    """``1/d``, with 0 on the diagonal."""
+    with np.errstate(divide="ignore"):
+        inverse = 1 / distances
+    np.fill_diagonal(inverse, 0.0)
+    return inverse
+
+
+def global_efficiency(distances: FloatArray) -> float:
+    """The mean inverse distance over all pairs of two or more nodes."""
+    return float(inverse_distances(distances).sum() / (len(distances) * (len(distances) - 1)))
+
+
+def laplacian(weights: FloatArray) -> FloatArray:
+    """``D - W``, of weights with 0 on the diagonal."""
+    matrix = -weights
+    np.fill_diagonal(matrix, weights.sum(axis=1))
+    return matrix
+
+
+def _transitivity(weights: FloatArray) -> float:
+    degrees = np.count_nonzero(weights, axis=1)
+    triples = degrees @ (degrees - 1)
+    roots = np.cbrt(weights)
+    return float(np.vdot(roots @ roots.T, roots) / triples) if triples else np.nan

@@ -1,1 +1,0 @@
-"""Features of one recording: arrays in, arrays out."""

@@ -1,0 +1,1 @@
+"""What the participant steps of all features share."""

@@ -1,0 +1,1 @@
+"""Statistics over participants and repeats: arrays in, arrays or tables out."""

@@ -1,0 +1,199 @@
+"""An ICC against its floor: the ICC that a measure gets when what it measures is absent."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import combinations
+
+import numpy as np
+from scipy.special import fdtrc, polygamma, stdtr
+
+from megrel_bids.arrays import BoolArray, FloatArray, IntArray
+from megrel_bids.reliability.maths.icc_columns import fdr
+from megrel_bids.reliability.maths.intraclass import IccResult
+
+ABOVE, EXPLAINED = "above the floor", "explained by the floor"
+UNDECIDED, NO_FLOOR, UNRELIABLE = "undecided", "no floor", "not reliable"
+# A link is coupled, for the purpose of weighting its test, at this one-sided p, or at this many
+# of the usual link's standard errors.
+_COUPLED_P, _COUPLED_Z = 0.001, 10
+# The floor explains a measure from the first share of its stable variance. A floor that is a
+# part of the measure, as noise is of power, is faint under the second.
+MOST, NEGLIGIBLE = 0.5, 0.25
+
+
+def p_above_floor(real: IccResult, floor: IccResult, form: str) -> FloatArray:
+    """The one-sided p of each feature's ICC being no higher than its floor.
+
+    Both come from the same participants and repeats. Under equal ICCs their two F ratios are
+    equal multiples of F variables, so the multiple cancels from their quotient. The two are taken
+    as independent, which errs on the safe side where the same heads drive both. The two-way
+    forms share their F, so for both this compares consistency.
+    """
+    n, error_df = real.n, _error_df(real, form)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        # A true floor is never negative, and one that is by chance must not lift its link.
+        gap = np.log(real.f) - np.log(np.maximum(floor.f, 1))
+    tested = ~np.isnan(real.icc + floor.icc)
+    gap[tested & np.isnan(gap)] = 0.0
+    p = np.full(gap.shape, np.nan)
+    for rows_df, within_df in set(zip(n[tested] - 1, error_df[tested], strict=True)):
+        same = tested & (n - 1 == rows_df) & (error_df == within_df)
+        p[same] = np.exp(np.interp(gap[same], *_log_tail(int(rows_df), int(within_df))))
+    return np.minimum(p, 1.0)
+
+
+def p_beyond_faint_floor(
+    result: IccResult, real: FloatArray, floor: FloatArray, form: str
+) -> FloatArray:
+    """The one-sided p of an ICC being no more than a faint floor could lend it; else NaN.
+
+    However reliable a floor is, it lends at most its share of the measure's variance. That share
+    is known far better than the floor's ICC, so this test is the sharper one.
+
+    Parameters
+    ----------
+    result : IccResult
+        Of `real`.
+    real, floor : array, shape (participants, repeats, features)
+    """
+    own, whole = (np.ma.masked_invalid(each).var(axis=(0, 1)) for each in (floor, real))
+    share = np.ma.filled(own / whole, np.nan)
+    share = np.where(share < NEGLIGIBLE, share, np.nan)
+    n, k = result.n, result.k
+    scaled = result.f * (1 - share) / (1 + (k - 1) * share)
+    return np.asarray(fdtrc(n - 1, _error_df(result, form), scaled))
+
+
+def _error_df(result: IccResult, form: str) -> FloatArray:
+    return np.round((result.n if form == "1,1" else result.n - 1) * (result.k - 1))
+
+
+@lru_cache(maxsize=256)
+def _log_tail(rows_df: int, within_df: int) -> tuple[FloatArray, FloatArray]:
+    """Gaps between the logarithms of two F variables, and the log chance of a larger one.
+
+    A normal approximation is too thin in the far tail, where an FDR over many links decides.
+    """
+    spread = np.sqrt(polygamma(1, rows_df / 2) + polygamma(1, within_df / 2))
+    grid, step = np.linspace(-25 * spread, 25 * spread, 2001, retstep=True)
+    log_density = rows_df / 2 * grid - (rows_df + within_df) / 2 * np.logaddexp(
+        0, grid + np.log(rows_df / within_df)
+    )
+    density = np.exp(log_density - log_density.max())
+    mass = np.correlate(density, density, mode="full") / density.sum() ** 2
+    tail = np.cumsum(mass[::-1])[::-1] - mass / 2
+    gaps = (np.arange(len(mass)) - (len(grid) - 1)) * step
+    return gaps, np.log(np.maximum(tail, np.finfo(np.float64).tiny))
+
+
+def is_coupled(real: FloatArray, floor: FloatArray) -> BoolArray:
+    """Whether each feature's mean over people is clearly above its floor's.
+
+    Both have the shape (participants, repeats, features).
+    """
+    excess = np.ma.masked_invalid(real - floor).mean(axis=1)
+    n = excess.count(axis=0)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        t = np.ma.filled(excess.mean(axis=0) / excess.std(axis=0, ddof=1), 0) * np.sqrt(n)
+        # A link whose strength differs much between people has a low t for that very reason.
+        usual = np.ma.median(excess.std(axis=0, ddof=1))
+        z = np.ma.filled(excess.mean(axis=0) / usual, 0) * np.sqrt(n)
+    return (n > 1) & ((stdtr(np.maximum(n - 1, 1), -t) < _COUPLED_P) | (z > _COUPLED_Z))
+
+
+def weighted_fdr(p: FloatArray, favoured: BoolArray) -> FloatArray:
+    """q values that spend half of the false discovery rate on the favoured tests.
+
+    That holds the rate if the choice does not depend on the p (Genovese et al., 2006), as a mean
+    does not depend on the variances about it.
+    """
+    tested = ~np.isnan(p)
+    favoured = favoured & tested
+    if not favoured.any():
+        return fdr(p)
+    return np.maximum(fdr(np.minimum(2 * p / (1 + favoured * tested.sum() / favoured.sum()), 1)), p)
+
+
+def stable_shares(
+    real: FloatArray, floor: FloatArray, sets: IntArray
+) -> tuple[FloatArray, FloatArray]:
+    """How much of each set's stable variance goes with its floor, in two ways.
+
+    Stable variance is the covariance over participants between repeats, summed over features.
+
+    Parameters
+    ----------
+    real, floor : array, shape (participants, repeats, features)
+        With the same missing values.
+    sets : array, shape (features,)
+
+    Returns
+    -------
+    removed : array, shape (sets,)
+        The share that is gone once the floor is subtracted: the leakage share.
+    own : array, shape (sets,)
+        The floor's own stable variance, over the measure's.
+    """
+    whole, left, own = (
+        np.bincount(sets, _covariance_of_repeats(values)) for values in (real, real - floor, floor)
+    )
+    whole = np.where(whole > 0, whole, np.nan)
+    return 1 - left / whole, own / whole
+
+
+def _covariance_of_repeats(values: FloatArray) -> FloatArray:
+    """Pooled over all pairs of repeats; 0 for a feature that has none."""
+    products, freedom = np.zeros((2, values.shape[2]))
+    for pair in combinations(range(values.shape[1]), 2):
+        two = values[:, pair]
+        both = ~np.isnan(two).any(axis=1, keepdims=True)
+        n = both.sum(axis=(0, 1))
+        centred = np.where(both, two - np.sum(two, axis=0, where=both) / np.maximum(n, 1), 0)
+        products += np.sum(centred[:, 0] * centred[:, 1], axis=0)
+        freedom += np.maximum(n - 1, 0)
+    return products / np.maximum(freedom, 1)
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """A set's mean ICC beside its floor. What is not known is NaN.
+
+    Attributes
+    ----------
+    least_icc, least_gain : float
+        The lower ends of the intervals of the ICC, and of its paired `gain` over the floor.
+    floor_may_be_chance : bool
+        Whether chance alone may have raised the floor above zero.
+    share : float
+        Of the stable variance, what goes with the floor.
+    floor_is_added : bool
+        Whether the floor is a part of the measure, as the room's power is of the recording's.
+    """
+
+    icc: float
+    least_icc: float = np.nan
+    floor: float = np.nan
+    floor_may_be_chance: bool = False
+    gain: float = np.nan
+    least_gain: float = np.nan
+    share: float = np.nan
+    floor_is_added: bool = False
+
+    def verdict(self, fair: float, margin: float) -> str | None:
+        """In plain words, given the least ICC that is reliable and the least gain that matters."""
+        level = max(self.floor, 0.0)
+        if np.isnan(self.icc):
+            return None
+        if round(self.icc, 12) < fair:
+            return UNRELIABLE
+        if np.isnan(self.gain):
+            return NO_FLOOR
+        # As in Cohen's kappa, the gain counts as a share of what the floor leaves to be gained.
+        if self.least_gain > 0 and self.gain >= max(margin, fair * (1 - level)):
+            return ABOVE
+        # An ICC ignores scale: a faint floor explains nothing, however reliable it is.
+        if self.floor_is_added and self.share < NEGLIGIBLE and self.least_icc > 0:
+            return ABOVE
+        # A wide interval alone does not show that the floor explains anything.
+        explains = level >= self.icc / 2 and not self.floor_may_be_chance
+        return EXPLAINED if explains and not self.share < MOST else UNDECIDED

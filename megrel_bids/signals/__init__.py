@@ -1,0 +1,1 @@
+"""The mathematics of signals that every feature draws on: arrays in, arrays out."""

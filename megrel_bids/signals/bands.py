@@ -1,0 +1,275 @@
+"""Clean signals, and their analytic signals in a band."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from math import ceil
+
+import numpy as np
+
+from megrel_bids.arrays import ComplexArray, FloatArray, IntArray
+from megrel_bids.errors import ArgumentError, MegrelError
+from megrel_bids.signals import fourier
+
+FEWEST_SEGMENTS = 5
+_FEWEST_EPOCH_SAMPLES = 32
+# Transforms are kept up to a multiple of this frequency, so that most bands share one.
+_KEPT_HZ = 64.0
+_STEPS = [step for step in range(1, fourier.LENGTH_UNIT + 1) if fourier.LENGTH_UNIT % step == 0]
+
+
+class CleanSignals:
+    """Signals of which only the clean spans affect any result.
+
+    Parameters
+    ----------
+    data : array, shape (n_signals, n_samples)
+    sfreq : float
+        In Hz.
+    spans, epochs : array, shape (n, 2)
+        Sample ranges in time order, the end excluded. Each epoch lies inside a span.
+    continuous : bool, optional
+        Whether the epochs are whole spans. By default they count as such if their lengths differ,
+        or if there are fewer than five and no two share a span.
+    """
+
+    def __init__(
+        self,
+        data: FloatArray,
+        sfreq: float,
+        spans: IntArray,
+        epochs: IntArray,
+        continuous: bool | None = None,
+    ) -> None:
+        self.data = data
+        self.sfreq = float(sfreq)
+        self.spans = _checked_ranges("spans", spans, data.shape[1])
+        self.epochs = _checked_ranges("epochs", epochs, data.shape[1])
+        self._span_of = np.searchsorted(self.spans[:, 0], self.epochs[:, 0], side="right") - 1
+        if self._span_of[0] < 0 or np.any(self.epochs[:, 1] > self.spans[self._span_of, 1]):
+            raise ArgumentError("Each epoch must lie inside one clean span.")
+        self._lengths = self.epochs[:, 1] - self.epochs[:, 0]
+        if continuous is None:
+            continuous = len(self.epochs) < FEWEST_SEGMENTS and bool(np.diff(self._span_of).all())
+        self.continuous = continuous or bool(np.ptp(self._lengths))
+        self._span_spectra: dict[tuple[int, float], tuple[ComplexArray, int]] = {}
+        self._hann_spectra: dict[tuple[bytes, float], ComplexArray] = {}
+
+    @property
+    def seconds(self) -> float:
+        """The time that the epochs cover."""
+        return float(self._lengths.sum() / self.sfreq)
+
+    def first(self, seconds: float) -> "CleanSignals":
+        """The first so many seconds of clean data (or all), as if the recording ended there.
+
+        Epochs stay whole, so their number is rounded to the nearest, and is at least one.
+        """
+        wanted = max(1, round(seconds * self.sfreq))
+        covered = np.cumsum(self._lengths)
+        if wanted >= covered[-1]:
+            return self
+        if self.continuous:
+            epochs = self.epochs[: np.searchsorted(covered, wanted) + 1].copy()
+            epochs[-1, 1] -= covered[len(epochs) - 1] - wanted
+        else:
+            epochs = self.epochs[: max(1, round(wanted / self._lengths[0]))]
+        last = self._span_of[len(epochs) - 1]
+        spans = self.spans[: last + 1].copy()
+        edge = self.epochs[self._span_of == last][0, 0] - spans[last, 0]
+        spans[last, 1] = min(spans[last, 1], epochs[-1, 1] + edge)
+        return CleanSignals(self.data, self.sfreq, spans, epochs, self.continuous)
+
+    def covariance(self) -> FloatArray:
+        """The covariance (n_signals, n_signals) over the epochs, at all frequencies."""
+        products = np.zeros((len(self.data), len(self.data)))
+        for first, stop in self.stretches():
+            stretch = self.data[:, self.epochs[first, 0] : self.epochs[stop - 1, 1]]
+            stretch = stretch - stretch.mean(axis=1, keepdims=True)
+            products += stretch @ stretch.T
+        return products / self._lengths.sum()
+
+    def stretches(self) -> IntArray:
+        """Ranges (n, 2) of the indices of epochs that follow each other without a break."""
+        broken = (self.epochs[1:, 0] != self.epochs[:-1, 1]) | (np.diff(self._span_of) != 0)
+        bounds = np.r_[0, np.flatnonzero(broken) + 1, len(self.epochs)]
+        return np.column_stack([bounds[:-1], bounds[1:]])
+
+    def cut(self, length: int) -> IntArray:
+        """Sample ranges (n, 2) of one length, laid end to end in each unbroken stretch."""
+        starts = np.concatenate(
+            [
+                np.arange(self.epochs[first, 0], self.epochs[stop - 1, 1] - length + 1, length)
+                for first, stop in self.stretches()
+            ]
+        )
+        return np.column_stack([starts, starts + length])
+
+    def segments(self, seconds: float) -> IntArray:
+        """Equally long sample ranges for spectra: the epochs, or pieces of continuous data.
+
+        The pieces last `seconds`, or are halved until there are five, or they reach a second.
+        """
+        if not self.continuous:
+            return self.epochs
+        length = min(round(seconds * self.sfreq), int(self._lengths.max()))
+        while len(self.cut(length)) < FEWEST_SEGMENTS and length // 2 >= int(self.sfreq):
+            length //= 2
+        return self.cut(length)
+
+    def hann_spectra(self, segments: IntArray, high: float) -> tuple[FloatArray, ComplexArray]:
+        """Frequencies, to `high` Hz at least, and Hann spectra (bins, n_signals, segments)."""
+        length = int(segments[0, 1] - segments[0, 0])
+        top = _KEPT_HZ * ceil(high / _KEPT_HZ)
+        frequencies = np.fft.rfftfreq(length, 1 / self.sfreq)[: int(top * length / self.sfreq) + 2]
+        key = (segments.tobytes(), top)
+        if key not in self._hann_spectra:
+            self._hann_spectra[key] = fourier.tapered_spectra(
+                self.data, segments, np.hanning(length)[np.newaxis], len(frequencies)
+            )
+        return frequencies, self._hann_spectra[key]
+
+    def band(
+        self, low: float, high: float, oversampling: float = 4.0, transition: float = 2.0
+    ) -> "BandSignals":
+        """The analytic signals of a band. Each span is filtered by itself, with zero phase.
+
+        Parameters
+        ----------
+        low, high : float
+            The frequencies of half amplitude, in Hz.
+        oversampling : float
+            The least sampling rate, in multiples of the band's width with its slopes.
+            ``inf`` keeps every sample.
+        transition : float
+            The width of each slope in Hz. It shrinks to `low`, and to half of the band's width.
+        """
+        if not 0 <= low < high <= self.sfreq / 2:
+            raise MegrelError(
+                f"The band {low:g}–{high:g} Hz does not fit in the 0–{self.sfreq / 2:g} Hz that "
+                f"a sampling rate of {self.sfreq:g} Hz holds. Choose other bands."
+            )
+        if oversampling < 1 or transition <= 0:
+            raise ArgumentError("oversampling must be at least 1, and transition above 0 Hz.")
+        width = min(transition, (high - low) / 2, low or np.inf)
+        longest_step = min(
+            self.sfreq / (oversampling * (high - low + width)),
+            self._lengths.max() / _FEWEST_EPOCH_SAMPLES,
+            self._lengths.min(),
+        )
+        step = max(step for step in _STEPS if step <= max(1, longest_step))
+        bounds = np.r_[0, np.cumsum(self._lengths // step)]
+        return BandSignals(
+            partial(self._analytic, (low, high, width), step, bounds),
+            self.sfreq / step,
+            low,
+            high,
+            epochs=np.column_stack([bounds[:-1], bounds[1:]]),
+            stretches=bounds[self.stretches()],
+            unfiltered=self,
+        )
+
+    def _analytic(
+        self, band: tuple[float, float, float], step: int, bounds: IntArray
+    ) -> ComplexArray:
+        low, high, width = band
+        analytic = np.empty((len(self.data), bounds[-1]), complex)
+        for span in np.unique(self._span_of):
+            spectrum, length = self._span_spectrum(span, high + width / 2)
+            frequencies = np.arange(spectrum.shape[1]) * (self.sfreq / length)
+            gain = fourier.band_gain(frequencies, low, high, width)
+            samples = fourier.analytic_samples(spectrum, gain, length, step)
+            for epoch in np.flatnonzero(self._span_of == span):
+                first = ceil((self.epochs[epoch, 0] - self.spans[span, 0]) / step)
+                start, stop = bounds[epoch : epoch + 2]
+                analytic[:, start:stop] = samples[:, first : first + stop - start]
+        return analytic
+
+    def _span_spectrum(self, span: int, high: float) -> tuple[ComplexArray, int]:
+        top = _KEPT_HZ * ceil(high / _KEPT_HZ)
+        if (span, top) not in self._span_spectra:
+            start, stop = self.spans[span]
+            self._span_spectra[span, top] = fourier.span_spectrum(
+                self.data[:, start:stop], self.sfreq, top
+            )
+        return self._span_spectra[span, top]
+
+
+@dataclass(frozen=True, eq=False)
+class BandSignals:
+    """The analytic signals of one band, with the epochs laid end to end.
+
+    Attributes
+    ----------
+    compute : callable
+        Gives `analytic` at its first use. Measures of spectra never ask for it.
+    sfreq : float
+        The band's own sampling rate in Hz.
+    low, high : float
+        The band in Hz.
+    epochs, stretches : array, shape (n, 2)
+        Ranges of columns: of each epoch, and of each unbroken run of epochs.
+    unfiltered : CleanSignals
+        What the band was taken from.
+    weights : array, shape (n_nodes, n_signals), or None
+        What turns the unfiltered signals into the nodes, if they are not the nodes themselves.
+    """
+
+    compute: Callable[[], ComplexArray]
+    sfreq: float
+    low: float
+    high: float
+    epochs: IntArray
+    stretches: IntArray
+    unfiltered: CleanSignals
+    weights: FloatArray | None = None
+
+    @cached_property
+    def analytic(self) -> ComplexArray:
+        """The signals, of shape (n_nodes, n_samples)."""
+        return self.compute()
+
+    @property
+    def n_samples(self) -> int:
+        """The number of columns of `analytic`."""
+        return int(self.epochs[-1, 1])
+
+    def covariance(self) -> FloatArray:
+        """The covariance (n_nodes, n_nodes) of the real band signals, over the epochs."""
+        # The real and imaginary parts have the same covariance. Their mean does not alias.
+        parts = self.analytic.view(np.float64)
+        return parts @ parts.T / parts.shape[1]
+
+    def project(self, weights: FloatArray) -> "BandSignals":
+        """Weighted sums of the nodes, by real weights of shape (n_new_nodes, n_nodes)."""
+        weights = np.array(weights, dtype=np.float64)
+        return replace(
+            self,
+            compute=lambda: _mix(weights, self.analytic),
+            weights=weights if self.weights is None else weights @ self.weights,
+        )
+
+    def spectra(self, segments: IntArray) -> ComplexArray:
+        """Hann spectra (bins, n_nodes, segments) of the unfiltered nodes, edges of the band in."""
+        frequencies, spectra = self.unfiltered.hann_spectra(segments, self.high)
+        inside = fourier.band_bins(frequencies, self.low, self.high, closed=True)
+        # At 0 Hz and at the Nyquist frequency a spectrum is real, and has no phase lag.
+        inside[0] = False
+        inside &= 2 * np.arange(len(inside)) < segments[0, 1] - segments[0, 0]
+        spectra = spectra[inside.argmax() :][: inside.sum()]
+        return spectra if self.weights is None else _mix(self.weights, spectra)
+
+
+def _mix(weights: FloatArray, values: ComplexArray) -> ComplexArray:
+    """``weights @ values`` as a real product, which is half the work of a complex one."""
+    return (weights @ values.view(np.float64)).view(np.complex128)
+
+
+def _checked_ranges(name: str, ranges: IntArray, n_samples: int) -> IntArray:
+    ranges = np.asarray(ranges, dtype=np.int64).reshape(-1, 2)
+    if not len(ranges):
+        raise MegrelError(f"There are no clean {name} to measure.")
+    steps = np.diff(np.r_[0, ranges.ravel(), n_samples])
+    if np.any(steps < 0) or np.any(steps[1::2] == 0):
+        raise ArgumentError(f"The {name} must be in order, apart, not empty and inside the data.")
+    return ranges

@@ -1,0 +1,148 @@
+"""Multitaper spectra, and the measures of power that come from them."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg.blas import zherk
+
+from megrel_bids.arrays import ComplexArray, FloatArray
+from megrel_bids.notes import Notes
+from megrel_bids.signals.bands import CleanSignals
+from megrel_bids.signals.fourier import band_bins, slepian_tapers, tapered_spectra
+
+_LEAST_CONCENTRATION = 0.9
+_VALUES_AT_ONCE = 2**21
+
+
+@dataclass(frozen=True, eq=False)
+class CrossSpectra:
+    """One-sided cross-spectral densities, in the signals' unit squared per Hz.
+
+    Attributes
+    ----------
+    frequencies : array, shape (n_frequencies,)
+        In Hz, from 0.
+    matrices : complex array, shape (n_frequencies, n_signals, n_signals)
+        The mean of ``x xᴴ`` over epochs and tapers.
+    bandwidth : float
+        The full width in Hz over which the tapers really smoothed.
+    """
+
+    frequencies: FloatArray
+    matrices: ComplexArray
+    bandwidth: float
+
+    def psd(self, weights: FloatArray | None = None) -> FloatArray:
+        """The density (n_nodes, n_frequencies) of the signals, or of ``weights @ signals``."""
+        if weights is None:
+            return np.einsum("fii->if", self.matrices.real).copy()
+        columns = [
+            np.einsum("ij,ij->i", weights @ np.ascontiguousarray(matrix.real), weights)
+            for matrix in self.matrices
+        ]
+        return np.maximum(np.column_stack(columns), 0.0)
+
+    def band(self, low: float, high: float) -> ComplexArray:
+        """The mean matrix over ``low <= f < high``; NaN if the band holds no bin."""
+        inside = np.flatnonzero(band_bins(self.frequencies, low, high))
+        if not len(inside):
+            return np.full(self.matrices.shape[1:], np.nan, complex)
+        return self.matrices[inside[0] : inside[-1] + 1].mean(axis=0)
+
+
+def cross_spectra(
+    signals: CleanSignals,
+    top: float,
+    notes: Notes,
+    bandwidth: float = 2.0,
+    segment_seconds: float = 4.0,
+) -> CrossSpectra:
+    """DPSS multitaper cross-spectra, averaged over epochs.
+
+    Parameters
+    ----------
+    top : float
+        The highest frequency to keep, in Hz.
+    bandwidth : float
+        The full width of the smoothing in Hz. It is widened, with a warning, if the epochs are
+        shorter than its inverse.
+    segment_seconds : float
+        The length of the pieces into which continuous data are cut.
+    """
+    segments = signals.segments(segment_seconds)
+    length = int(segments[0, 1] - segments[0, 0])
+    seconds = length / signals.sfreq
+    if signals.continuous and length < round(segment_seconds * signals.sfreq):
+        notes.warn(
+            f"There is too little unbroken data for spectra of {segment_seconds:g} s pieces; "
+            f"pieces of {seconds:.3g} s were used."
+        )
+    if bandwidth * length / signals.sfreq < 1:
+        notes.warn(
+            f"Epochs of {seconds:.3g} s are too short for spectra smoothed over "
+            f"±{bandwidth / 2:g} Hz; ±{1 / seconds:.3g} Hz was used."
+        )
+        bandwidth = 2 / seconds
+    tapers = _tapers(length, bandwidth * length / (2 * signals.sfreq))
+    frequencies = np.fft.rfftfreq(length, 1 / signals.sfreq)
+    frequencies = frequencies[band_bins(frequencies, 0, top, closed=True)]
+
+    n_signals = len(signals.data)
+    matrices = np.zeros((len(frequencies), n_signals, n_signals), complex)
+    at_once = max(1, _VALUES_AT_ONCE // (len(frequencies) * n_signals * len(tapers)))
+    for first in range(0, len(segments), at_once):
+        chosen = segments[first : first + at_once]
+        spectra = tapered_spectra(signals.data, chosen, tapers, len(frequencies))
+        for matrix, spectrum in zip(matrices, spectra, strict=True):
+            # BLAS reads the transposes, and adds to one triangle in place.
+            zherk(1.0, spectrum.T, beta=1.0, c=matrix.T, trans=2, overwrite_c=True)
+    for index, matrix in enumerate(matrices):
+        sides = 1 if 2 * index in (0, length) else 2
+        matrix += np.tril(matrix, -1).conj().T
+        matrix *= sides / (signals.sfreq * len(segments))
+    notes.method(
+        f"Spectra were estimated with DPSS tapers (±{bandwidth / 2:.3g} Hz) and averaged over "
+        f"epochs of {seconds:.3g} s [@thomson1982]."
+    )
+    return CrossSpectra(frequencies, matrices, bandwidth)
+
+
+def _tapers(length: int, half_bandwidth: float) -> FloatArray:
+    """The well concentrated tapers, each scaled by the root of its share of the estimate."""
+    count = max(1, int(2 * half_bandwidth))
+    tapers, ratios = slepian_tapers(length, half_bandwidth, count)
+    kept = max(1, np.count_nonzero(ratios > _LEAST_CONCENTRATION))
+    return tapers[:kept] * np.sqrt(ratios[:kept] / ratios[:kept].sum())[:, np.newaxis]
+
+
+def absolute(psd: FloatArray, frequencies: FloatArray, low: float, high: float) -> FloatArray:
+    """The mean of a density (..., n_frequencies) over ``low <= f < high``; NaN with no bin."""
+    inside = band_bins(frequencies, low, high)
+    return _ratio(psd[..., inside].sum(axis=-1), np.count_nonzero(inside))
+
+
+def relative(
+    psd: FloatArray,
+    frequencies: FloatArray,
+    low: float,
+    high: float,
+    bands: Iterable[Sequence[float]],
+) -> FloatArray:
+    """A band's share of the power in all `bands`, where overlaps count once; NaN with no bin."""
+    anywhere = np.any([band_bins(frequencies, start, stop) for start, stop in bands], axis=0)
+    n_bins = np.count_nonzero(band_bins(frequencies, low, high))
+    return _ratio(absolute(psd, frequencies, low, high) * n_bins, psd[..., anywhere].sum(axis=-1))
+
+
+def alpha_frequency(
+    psd: FloatArray, frequencies: FloatArray, low: float = 8.0, high: float = 13.0
+) -> FloatArray:
+    """The centre of gravity in Hz of a density (..., n_frequencies), both ends included."""
+    inside = band_bins(frequencies, low, high, closed=True)
+    return _ratio(psd[..., inside] @ frequencies[inside], psd[..., inside].sum(axis=-1))
+
+
+def _ratio(numerator: FloatArray, denominator: FloatArray | np.integer | int) -> FloatArray:
+    with np.errstate(invalid="ignore", divide="ignore"):
+        return np.divide(numerator, denominator)

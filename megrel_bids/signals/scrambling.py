@@ -1,0 +1,51 @@
+"""Signals that keep their spectra and their leakage, and lose all other coupling."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from scipy import fft
+
+from megrel_bids.signals import unmixing
+from megrel_bids.signals.bands import BandSignals, CleanSignals
+
+_MOST_COMPONENTS, _MOST_SAMPLES = 64, 5000
+_LEAST_VARIANCE = 1e-12
+
+
+def scrambled(signals: CleanSignals, random: np.random.Generator) -> CleanSignals:
+    """Each clean span with every Fourier bin turned, and perhaps mirrored, by chance.
+
+    All signals get the same turn, which keeps the real part of each cross-spectrum: the spectra,
+    and the correlations at zero lag that leakage makes. The turn spreads bursts evenly over the
+    span, and the mirror gives every lag a random sign. Both commute with any spatial filter.
+    """
+    data = np.zeros_like(signals.data)
+    for start, stop in signals.spans:
+        spectra = fft.rfft(signals.data[:, start:stop])
+        # The bins at 0 Hz and at the Nyquist frequency are real, and stay so.
+        bins = spectra[:, 1 : (stop - start + 1) // 2]
+        bins.imag *= random.choice([-1.0, 1.0], bins.shape[1])
+        bins *= np.exp(2j * np.pi * random.uniform(size=bins.shape[1]))
+        data[:, start:stop] = fft.irfft(spectra, stop - start)
+    return CleanSignals(data, signals.sfreq, signals.spans, signals.epochs, signals.continuous)
+
+
+def shifted_apart(signals: BandSignals, random: np.random.Generator) -> BandSignals:
+    """A band's independent components, each shifted in time by chance, and mixed again.
+
+    A source that bursts is a component of its own. So it keeps its bursts and leaks them as
+    before, which scrambling cannot do, but no longer bursts when another source does.
+    """
+    variances, axes = (each[..., ::-1] for each in np.linalg.eigh(signals.covariance()))
+    count = min(_MOST_COMPONENTS, int(np.sum(variances > _LEAST_VARIANCE * variances[0])))
+    rows, mixing = signals.project(axes.T).analytic, axes.copy()
+    sizes = np.sqrt(variances[:count])
+    white = rows[:count] / sizes[:, None]
+    some = np.ascontiguousarray(white[:, :: math.ceil(signals.n_samples / _MOST_SAMPLES)])
+    if count:
+        rotation = unmixing.search(some.view(np.float64), int(random.integers(2**31)))
+        rows[:count], mixing[:, :count] = rotation @ white, axes[:, :count] * sizes @ rotation.T
+    for row in rows:
+        row[:] = np.roll(row, random.integers(len(row)))
+    return replace(signals, compute=lambda: mixing @ rows)

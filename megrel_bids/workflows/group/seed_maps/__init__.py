@@ -1,1 +1,0 @@
-"""The parts of the similarity analysis of seed maps."""
