@@ -10,7 +10,7 @@ from megrel_bids.dataset.selection import Selection
 from megrel_bids.notes import Notes
 from megrel_bids.settings.all_settings import Settings
 from megrel_bids.workflows.group.group_level import run_group
-from tests.workflows.group.fake_results import write_results
+from tests.reliability.fake_results import write_results
 
 _CHECKED = "atlas-DK_meas-plv_desc-alpha"
 

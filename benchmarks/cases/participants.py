@@ -6,7 +6,7 @@ from pathlib import Path
 from benchmarks.bounds import Figure
 from benchmarks.commands import python
 from megrel_bids.simulation.bids import write_json
-from tests.workflows.group.fake_results import write_results
+from tests.reliability.fake_results import write_results
 
 
 def figures(folder: Path) -> Iterator[Figure]:

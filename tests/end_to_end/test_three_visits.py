@@ -9,7 +9,7 @@ from megrel_bids.settings.loading import load_preset
 from megrel_bids.simulation.cohort import simulate_cohort
 from megrel_bids.sources import template
 from tests.end_to_end.three_visits import BANDS, DESIGN, FRONTAL, SOMATOSENSORY, VISUAL, run_preset
-from tests.workflows.group.by_hand import table
+from tests.reliability.by_hand import table
 
 pytestmark = pytest.mark.slow
 

@@ -1,76 +1,97 @@
+"""Plans for other numbers of runs than the pilot's, against planted variances."""
+
 import numpy as np
+import pandas as pd
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
-from numpy.testing import assert_array_equal
-from scipy import stats
+from statsmodels.stats.power import TTestIndPower
 
-from megrel_bids.reliability.maths.intraclass import icc
-from megrel_bids.reliability.maths.sample_sizes import (
-    participants_for_effect,
-    participants_for_width,
-    repeats_for_icc,
-    with_more_runs,
-    with_range,
-)
-from tests.reliability.test_intraclass import cohort
+from megrel_bids.reports.group_page import write_group_report
+from tests.reliability.by_hand import run, table, write_matrix
+from tests.reports.folders import Parsed, small_cohort
+
+NODES = [f"n{index}" for index in range(21)]
+PERSON, VISIT, RUN = 0.36, 0.1, 0.54
 
 
-def test_spearman_brown():
-    iccs = np.array([0.5, 0.6, 0.9, 1, 0, -0.1, np.nan])
-    assert_array_equal(repeats_for_icc(iccs, 0.75), [3, 2, 1, 1, np.nan, np.nan, np.nan])
-    # Shrout and Fleiss's table 4: four judges raise .17 to .44, and .71 to .91.
-    assert [repeats_for_icc(np.array(a), b) for a, b in ((0.17, 0.44), (0.715, 0.905))] == [4, 4]
+def pilot(folder, runs, people=30):
+    """`runs` are the numbers that the participants have, in turn. Later runs are shifted."""
+    rng = np.random.default_rng(0)
+    for who in range(people):
+        stable = np.sqrt(PERSON) * rng.standard_normal(210)
+        for visit in (1, 2):
+            own = stable + np.sqrt(VISIT) * rng.standard_normal(210)
+            for number in range(runs[who % len(runs)]):
+                values = own + 3 * number * (len(runs) == 1) + np.sqrt(RUN) * rng.normal(size=210)
+                write_matrix(folder, f"sub-{who}_ses-{visit}_task-rest_run-{number}", values, NODES)
 
 
-def test_averaging_so_many_repeats_reaches_the_target():
-    k = int(repeats_for_icc(np.array(0.4), 0.75))
-    visits = cohort(0.4, (5000, 2 * k)).reshape(-1, 2, k, 1)
-    assert icc(visits[:, :, :-1].mean(axis=2)).icc < 0.75 < icc(visits.mean(axis=2)).icc
+def true_icc(runs):
+    return PERSON / (PERSON + VISIT + RUN / runs)
 
 
-@pytest.mark.parametrize(("true_icc", "k", "width"), [(0.85, 4, 0.2), (0.6, 2, 0.3), (0.8, 2, 0.2)])
-def test_so_many_participants_give_that_width(true_icc, k, width):
-    n = int(participants_for_width(np.array(true_icc), k, width, 0.95))
-    result = icc(cohort(true_icc, (n, k, 2000)))
-    assert np.median(result.ci_high - result.ci_low) == pytest.approx(width, rel=0.06)
+def plan(folder, **options):
+    record = run(folder, analyses=["headline", "planning"], **options)
+    plans = table(folder, "planning").set_index(["goal", "target"])
+    return plans, " ".join(record["Conditions"][0]["Warnings"])
 
 
-def test_group_sizes_agree_with_the_usual_tables_and_statsmodels():
-    from statsmodels.stats.power import TTestIndPower
-
-    perfect = [participants_for_effect(np.ones(1), d, 0.8, 0.05)[0] for d in (0.2, 0.5, 0.8)]
-    assert perfect == [394, 64, 26]
-    iccs = np.array([0.02, 0.4, 0.9])
-    theirs = [TTestIndPower().solve_power(1.5 * r**0.5, alpha=0.01, power=0.9) for r in iccs]
-    assert_array_equal(participants_for_effect(iccs, 1.5, 0.9, 0.01), np.ceil(theirs))
-    extremes = participants_for_effect(np.array([0, np.nan, 1, 1e-18]), 10, 0.8, 0.05)
-    assert np.isnan(extremes[:2]).all() and extremes[2] == 2 and extremes[3] > 1e16
+@pytest.fixture(scope="module")
+def three_runs(tmp_path_factory):
+    pilot(folder := tmp_path_factory.mktemp("three"), [3])
+    return folder
 
 
-def test_so_many_participants_detect_the_effect():
-    n = int(participants_for_effect(np.array([0.5]), 0.8, 0.8, 0.05)[0])
-    first, second = (cohort(0.5, (n, 1, 4000), seed)[:, 0] for seed in (0, 1))
-    p = stats.ttest_ind(first + 0.8 * np.sqrt(0.5), second).pvalue
-    assert np.mean(p < 0.05) == pytest.approx(0.8, abs=0.025)
+@pytest.mark.parametrize("planned", [1, 2, 3, 8])
+def test_the_plan_is_for_the_planned_runs(three_runs, planned):
+    plans, warnings = plan(three_runs, planned_runs=planned)
+    row = plans.loc["effect", 0.5]
+    assert (row.pilot_runs, row.planned_runs, warnings) == (3, planned, "")
+    assert [row.icc, row.planned_icc] == pytest.approx([true_icc(3), true_icc(planned)], abs=0.03)
+    assert row.planned_icc_low < true_icc(planned) < row.planned_icc_high
+    for answer, icc in (
+        ("participants", row.icc),
+        ("needed", row.planned_icc),
+        ("needed_low", row.planned_icc_high),
+        ("needed_high", row.planned_icc_low),
+    ):
+        needed = TTestIndPower().solve_power(0.5 * np.sqrt(icc), alpha=0.05, power=0.8)
+        assert row[answer] == np.ceil(needed)
+    assert plans.loc[("icc", 0.9), "needed"] == np.ceil(9 * (1 / row.planned_icc - 1))
 
 
-def test_a_range_has_no_top_if_the_icc_may_be_zero():
-    iccs = np.array([[0.5, 0.5, -0.1], [0.25, -0.2, -0.5], [0.75, 0.75, 0.25]])
-    found = with_range(lambda each: repeats_for_icc(each, 0.75), iccs)
-    assert_array_equal(found, [[3, 3, np.nan], [1, 1, 9], [9, np.nan, np.nan]])
+def test_unequal_numbers_of_runs(tmp_path):
+    pilot(tmp_path, [1, 2, 4])
+    for planned in (1, 3):
+        iccs = plan(tmp_path, planned_runs=planned)[0]["planned_icc"]
+        assert iccs.iloc[0] == pytest.approx(true_icc(planned), abs=0.035)
+    write_group_report(tmp_path)
+    text = Parsed(tmp_path / "group.html").text
+    row = table(tmp_path, "planning").query("goal == 'effect' and target == 0.5").iloc[0]
+    assert "Planned for 3 runs in each visit" in text
+    assert "so none is assumed" not in text
+    assert "mean of 2.33 runs, on average" in text
+    assert f"{row.needed:.0f} ({row.needed_low:.0f}–{row.needed_high:.0f})" in text
 
 
-def test_the_range_for_a_width_holds_its_peak():
-    # With four repeats, Bonett's number is greatest at an ICC of 1/3.
-    iccs = np.array([[0.5], [0.0], [2 / 3]])
-    found = with_range(lambda each: participants_for_width(each, 4, 0.2, 0.95), iccs)
-    assert found[2, 0] == np.ceil(8 * 1.96**2 * (4 / 3) ** 2 / 12 / 0.2**2 + 1)
+def test_single_runs_cannot_show_what_more_would_gain(tmp_path):
+    pilot(tmp_path, [1], people=10)
+    plans, warnings = plan(tmp_path, planned_runs=2)
+    assert "could not allow for 2 runs" in warnings
+    row, headline = plans.loc["effect", 0.5], table(tmp_path, "headline").iloc[0]
+    assert row.needed == row.participants
+    assert [row.planned_icc_low, row.planned_icc_high] == [headline.ci_low, headline.ci_high]
+    write_group_report(tmp_path)
+    assert "so none is assumed" in Parsed(tmp_path / "group.html").text
 
 
-@given(visit=st.floats(0, 5), run=st.floats(0.01, 5), had=st.integers(2, 5), more=st.integers(1, 9))
-def test_more_runs_follow_the_variances(visit, run, had, more):
-    of_one, here, planned = (1 / (1 + visit + run / runs) for runs in (1, had, had + more))
-    estimate, low, high = with_more_runs(np.full((3, 1), here), np.array([of_one]), had, had + more)
-    assert estimate[0] == pytest.approx(planned)
-    assert low[0] - 1e-12 <= planned <= high[0] + 1e-12
+def test_group_results_with_no_robust_columns_still_get_a_page_that_says_so(tmp_path):
+    small_cohort(tmp_path, metrics=("plv", "bwc"), floor=False)
+    run(tmp_path, analyses=["headline", "leakage", "planning"])
+    for path in tmp_path.glob("group/*.tsv"):
+        frame = pd.read_csv(path, sep="\t", dtype=str, keep_default_na=False)
+        newer = frame.filter(regex="robust|planned|needed|pilot").columns
+        frame.drop(columns=newer).to_csv(path, sep="\t", index=False)
+    write_group_report(tmp_path)
+    page = Parsed(tmp_path / "group.html")
+    assert {"leakage", "planning"} <= set(page.sections)
+    assert page.text.count("Run the group level again") == 2

@@ -2,8 +2,8 @@ import pytest
 
 from megrel_bids.reports.group_page import write_group_report
 from megrel_bids.reports.participant_page import write_participant_report
+from tests.reliability.fake_results import REGIONS, write_results
 from tests.reports import folders
-from tests.workflows.group.fake_results import REGIONS, write_results
 
 
 @pytest.fixture(scope="session")

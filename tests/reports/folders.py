@@ -13,7 +13,7 @@ from megrel_bids.derivatives.names import ResultName
 from megrel_bids.notes import Notes
 from megrel_bids.settings.all_settings import Settings
 from megrel_bids.workflows.group.group_level import run_group
-from tests.workflows.group.fake_results import MAGNETOMETERS, write_results
+from tests.reliability.fake_results import MAGNETOMETERS, write_results
 
 HOSTILE = '<img src=x onerror="document.title=1"><b>$\\frac$ & co'
 SMALL = {"regions": 8, "sensors": 0, "metrics": ("plv", "pli"), "bands": ("alpha",), "lengths": ()}

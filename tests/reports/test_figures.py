@@ -18,8 +18,8 @@ from megrel_bids.reports.figures.curves import Axis, Curve, Panel, curves_image
 from megrel_bids.reports.figures.sensor_maps import SensorMap
 from megrel_bids.reports.painters import painter_for
 from megrel_bids.sources import template
+from tests.reliability.fake_results import REGIONS
 from tests.reports.folders import HOSTILE, colours, content
-from tests.workflows.group.fake_results import REGIONS
 
 TOP = ICC_SCALE.colour(1)
 

@@ -15,9 +15,9 @@ from megrel_bids.reports.group import findings
 from megrel_bids.reports.group import paper_section as paper
 from megrel_bids.reports.group.condition import conditions
 from megrel_bids.reports.group_page import write_group_report
+from tests.reliability.by_hand import PLV, write_cohort
 from tests.reports import folders
 from tests.reports.folders import Parsed
-from tests.workflows.group.by_hand import PLV, write_cohort
 
 OVERVIEW = ("icc", "headline")
 

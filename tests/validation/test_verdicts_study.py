@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.workflows.group.by_hand import run
-from tests.workflows.group.fake_results import write_results
+from tests.reliability.by_hand import run
+from tests.reliability.fake_results import write_results
 from validation.__main__ import main
 from validation.verdicts.pool import draws
 from validation.verdicts.rules import failures

@@ -7,8 +7,7 @@ from numpy.testing import assert_allclose
 from megrel_bids.dataset.selection import Selection
 from megrel_bids.errors import MegrelError
 from megrel_bids.reliability.maths.intraclass import icc
-from tests.reliability.test_intraclass import cohort
-from tests.workflows.group.by_hand import (
+from tests.reliability.by_hand import (
     PLV,
     edit_json,
     run,
@@ -17,7 +16,8 @@ from tests.workflows.group.by_hand import (
     write_json,
     write_matrix,
 )
-from tests.workflows.group.fake_results import write_results
+from tests.reliability.fake_results import write_results
+from tests.reliability.maths.test_intraclass import cohort
 
 TINY = {"regions": 3, "sensors": 0, "metrics": ["plv"], "bands": ["alpha"], "lengths": ()}
 

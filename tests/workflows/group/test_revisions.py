@@ -11,9 +11,9 @@ from megrel_bids.errors import MegrelError
 from megrel_bids.version import CORRECTIONS, METHODS_REVISION
 from tests.dataset.trees import put_empty
 from tests.end_to_end.command import tables
+from tests.reliability.by_hand import edit_json
 from tests.reports import folders
 from tests.reports.folders import Parsed
-from tests.workflows.group.by_hand import edit_json
 
 CORRECTED = [text for texts in CORRECTIONS.values() for text in texts]
 QUICK = {"set": {"reliability.analyses": ["icc", "headline"], "reliability.bootstraps": 100}}
