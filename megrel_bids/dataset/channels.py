@@ -9,7 +9,7 @@ from mne.io.constants import FIFF
 from megrel_bids.dataset.formats import Opened
 from megrel_bids.dataset.queries import listing
 from megrel_bids.notes import Notes
-from megrel_bids.text.tables import is_missing, read_columns
+from megrel_bids.text.delimited import is_missing, read_columns
 
 _MEG_TYPES = {
     "mag": ("MEGMAG", "MEGGRADAXIAL", "MEGGRAD", "MEGOTHER", "MEG"),

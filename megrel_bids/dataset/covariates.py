@@ -4,7 +4,7 @@ from pathlib import Path
 
 from megrel_bids.errors import MegrelError
 from megrel_bids.notes import Notes
-from megrel_bids.text.tables import is_missing, read_columns
+from megrel_bids.text.delimited import is_missing, read_columns
 
 Columns = dict[str, dict[str, str]]
 

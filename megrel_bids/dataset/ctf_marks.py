@@ -10,7 +10,7 @@ from megrel_bids.dataset.events import Event, is_bad
 from megrel_bids.errors import MegrelError
 from megrel_bids.notes import Notes
 from megrel_bids.text.decoding import read_text
-from megrel_bids.text.tables import to_numbers
+from megrel_bids.text.delimited import to_numbers
 
 _SEGMENT = "BAD_segment"
 

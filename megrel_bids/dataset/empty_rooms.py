@@ -17,7 +17,7 @@ from megrel_bids.dataset.recording import EmptyRoom
 from megrel_bids.dataset.repeats import Entities
 from megrel_bids.dataset.times import last_component
 from megrel_bids.errors import MegrelError
-from megrel_bids.text.tables import is_missing
+from megrel_bids.text.delimited import is_missing
 
 _SYSTEM_KEYS = ("Manufacturer", "ManufacturersModelName", "DeviceSerialNumber", "InstitutionName")
 _MAKERS = {

@@ -13,7 +13,7 @@ import numpy as np
 from megrel_bids.dataset.queries import listing
 from megrel_bids.errors import MegrelError
 from megrel_bids.notes import Notes
-from megrel_bids.text.tables import is_missing, read_columns, to_numbers
+from megrel_bids.text.delimited import is_missing, read_columns, to_numbers
 
 # A word ends at anything but a letter, or where camel case begins the next: BadSegment.
 _WORD = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])")

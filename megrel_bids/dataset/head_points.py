@@ -19,7 +19,7 @@ from megrel_bids.dataset.landmarks import metres_per_unit, pick_fiducials
 from megrel_bids.dataset.point_files import Points, holds_head_positions, read_points
 from megrel_bids.errors import ExitCode, MegrelError
 from megrel_bids.notes import Notes
-from megrel_bids.text.tables import is_missing
+from megrel_bids.text.delimited import is_missing
 
 _ALS_SYSTEMS = ("ctf", "4dbti", "kityokogawa")
 _HEAD_CENTRE = np.array([0.0, 0.01, 0.04])

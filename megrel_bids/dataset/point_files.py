@@ -12,7 +12,7 @@ from megrel_bids.dataset.landmarks import is_fiducial, pick_fiducials
 from megrel_bids.errors import MegrelError
 from megrel_bids.notes import Notes
 from megrel_bids.text.decoding import read_text
-from megrel_bids.text.tables import to_numbers
+from megrel_bids.text.delimited import to_numbers
 
 _NUMERIC = re.compile(r"[+-]?[.,]?[0-9][0-9.,]*+(?:[eE][+-]?[0-9]+)?")
 _COILS = {"hpi-l": "lpa", "hpi-n": "nas", "hpi-r": "rpa"}

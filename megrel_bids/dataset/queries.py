@@ -11,8 +11,8 @@ from megrel_bids.dataset.files import LABEL, BidsFile, Tree, same_label
 from megrel_bids.dataset.repeats import natural_key
 from megrel_bids.errors import ExitCode, MegrelError
 from megrel_bids.notes import Notes
+from megrel_bids.text.delimited import read_labels
 from megrel_bids.text.structured import read_json
-from megrel_bids.text.tables import read_labels
 
 Query = dict[str, Any]
 

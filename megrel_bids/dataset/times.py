@@ -7,7 +7,7 @@ from pathlib import Path
 from megrel_bids.dataset.files import BidsFile
 from megrel_bids.dataset.repeats import Entities
 from megrel_bids.errors import MegrelError
-from megrel_bids.text.tables import is_missing, read_columns
+from megrel_bids.text.delimited import is_missing, read_columns
 
 _MONTHS = (
     *("january", "february", "march", "april", "may", "june", "july", "august", "september"),

@@ -18,7 +18,7 @@ from megrel_bids.derivatives.tsv import MISSING, cell_text
 from megrel_bids.errors import MegrelError
 from megrel_bids.limits import MAX_NODES
 from megrel_bids.notes import Notes
-from megrel_bids.text.tables import is_missing
+from megrel_bids.text.delimited import is_missing
 
 _REQUIRED_COLUMNS = {
     "power": ("node", "band", "measure"),

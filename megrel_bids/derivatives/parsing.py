@@ -14,7 +14,7 @@ from megrel_bids.errors import MegrelError
 from megrel_bids.limits import MAX_NODES
 from megrel_bids.notes import Notes
 from megrel_bids.text.decoding import require_file
-from megrel_bids.text.tables import read_columns, read_rows, to_numbers
+from megrel_bids.text.delimited import read_columns, read_rows, to_numbers
 
 _INFINITY = re.compile(r"[+-]?inf(inity)?", re.IGNORECASE)
 _MAX_FAST_BYTES = 16 * MAX_NODES**2

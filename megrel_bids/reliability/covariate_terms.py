@@ -12,7 +12,7 @@ from megrel_bids.dataset.covariates import participant_columns, session_columns
 from megrel_bids.dataset.repeats import Entities
 from megrel_bids.errors import ExitCode, MegrelError
 from megrel_bids.reliability.study import Study
-from megrel_bids.text.tables import to_numbers
+from megrel_bids.text.delimited import to_numbers
 
 
 def covariate_terms(study: Study) -> pd.DataFrame:

@@ -14,7 +14,7 @@ from megrel_bids.notes import Notes
 from megrel_bids.sources import template
 from megrel_bids.sources.images import Volume, read_volume, reading
 from megrel_bids.sources.parcellations import SphereAtlas, SurfaceAtlas, VolumeAtlas
-from megrel_bids.text.tables import is_missing, read_columns, read_rows, to_numbers
+from megrel_bids.text.delimited import is_missing, read_columns, read_rows, to_numbers
 
 VOLUME_ENDINGS = (".nii.gz", ".nii", ".mgz")
 _TABLE_ENDINGS = (".tsv", ".csv", ".txt", ".nii.txt", "_LUT.txt")

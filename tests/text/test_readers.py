@@ -11,8 +11,8 @@ from megrel_bids import limits
 from megrel_bids.errors import ExitCode, MegrelError
 from megrel_bids.notes import Notes
 from megrel_bids.text.decoding import read_text
+from megrel_bids.text.delimited import read_columns, read_labels, read_rows, read_table, to_numbers
 from megrel_bids.text.structured import read_json, read_toml
-from megrel_bids.text.tables import read_columns, read_labels, read_rows, read_table, to_numbers
 
 TABLE = {"name": ["MEG 01", "Fußnote é"], "value": ["1.5", "n/a"]}
 ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
@@ -178,7 +178,7 @@ import resource, sys
 from pathlib import Path
 from megrel_bids.errors import MegrelError
 from megrel_bids.text.structured import read_json, read_toml
-from megrel_bids.text.tables import read_columns
+from megrel_bids.text.delimited import read_columns
 
 resource.setrlimit(resource.RLIMIT_AS, (2**30, 2**30))
 resource.setrlimit(resource.RLIMIT_CPU, (20, 20))

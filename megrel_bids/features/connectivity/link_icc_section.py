@@ -12,7 +12,7 @@ from megrel_bids.reports.figures.matrix import (
 from megrel_bids.reports.folder import Result
 from megrel_bids.reports.group.condition import Condition
 from megrel_bids.reports.labels import metric_name, metric_order, place_name, place_order
-from megrel_bids.reports.page_tables import decimals
+from megrel_bids.reports.tables import decimals
 
 
 def section(condition: Condition) -> Section:

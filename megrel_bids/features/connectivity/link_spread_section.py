@@ -3,8 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from megrel_bids.reports import labels
-from megrel_bids.reports import page_tables as tables
+from megrel_bids.reports import labels, tables
 from megrel_bids.reports.blocks import Block, Figure, Folded, Gallery, Section, Tile, present, tabs
 from megrel_bids.reports.figures.boxes import BOXES, CENTILES, boxes_image
 from megrel_bids.reports.figures.colours import FLOOR, ICC_SCALE

@@ -10,8 +10,8 @@ from megrel_bids.reports.figures.colours import Scale
 from megrel_bids.reports.figures.matrix import block_size, matrix_caption, matrix_image, node_order
 from megrel_bids.reports.folder import Result
 from megrel_bids.reports.labels import metric_name, metric_order, place_name, place_order
-from megrel_bids.reports.page_tables import decimals
 from megrel_bids.reports.participant.subject import Participant
+from megrel_bids.reports.tables import decimals
 
 Labelled = list[tuple[str, Result]]
 

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from megrel_bids.reports import page_tables as tables
+from megrel_bids.reports import tables
 from megrel_bids.reports.blocks import Block, Figure, Section, tabs, with_table
 from megrel_bids.reports.figures.curves import Axis
 from megrel_bids.reports.figures.intervals import intervals_image

@@ -7,7 +7,7 @@ import pandas as pd
 
 from megrel_bids.derivatives.archives import ARCHIVE, read_arrays
 from megrel_bids.features.dynamics.rings import ring_image
-from megrel_bids.reports import page_tables as tables
+from megrel_bids.reports import tables
 from megrel_bids.reports.blocks import (
     Block,
     Figure,

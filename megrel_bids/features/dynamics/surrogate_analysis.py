@@ -6,7 +6,7 @@ import pandas as pd
 
 from megrel_bids.features.dynamics.codebooks import attachments
 from megrel_bids.reliability.study import Study
-from megrel_bids.text.tables import read_table, to_numbers
+from megrel_bids.text.delimited import read_table, to_numbers
 
 _NUMBERS = ["graphs", "kept", "kept_uncoupled", "kept_in_trees", "empty"]
 

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from megrel_bids.reports import page_tables as tables
+from megrel_bids.reports import tables
 from megrel_bids.reports.blocks import Block, Figure, Section, with_table
 from megrel_bids.reports.figures.axes import Layout
 from megrel_bids.reports.figures.colours import ACCENT, FLOOR
@@ -10,7 +10,7 @@ from megrel_bids.reports.figures.curves import Axis, Curve, Panel, curves_image
 from megrel_bids.reports.folder import Result
 from megrel_bids.reports.group.condition import NAME_AND_BAND, Condition
 from megrel_bids.reports.group.metric_panes import band_axis
-from megrel_bids.reports.page_tables import Cell
+from megrel_bids.reports.tables import Cell
 
 
 def _share(value: float) -> Cell:

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from megrel_bids.reliability.maths.retest import pearson
-from megrel_bids.reports import page_tables as tables
+from megrel_bids.reports import tables
 from megrel_bids.reports.blocks import (
     Block,
     Figure,

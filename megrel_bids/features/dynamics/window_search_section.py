@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from megrel_bids.reports import page_tables as tables
+from megrel_bids.reports import tables
 from megrel_bids.reports.blocks import Block, Figure, Paragraph, Section, present
 from megrel_bids.reports.figures.cells import CORRELATION_SCALE, CellPanel, cells_image
 from megrel_bids.reports.folder import Result

@@ -5,8 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from megrel_bids.reports import labels
-from megrel_bids.reports import page_tables as tables
+from megrel_bids.reports import labels, tables
 from megrel_bids.reports.blocks import Block, Figure, Folded, Paragraph, Section, tabs, with_table
 from megrel_bids.reports.figures.axes import Layout
 from megrel_bids.reports.figures.colours import INK, SERIES

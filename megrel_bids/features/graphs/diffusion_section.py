@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from megrel_bids.reports import page_tables as tables
+from megrel_bids.reports import tables
 from megrel_bids.reports.blocks import Block, Figure, Folded, Gallery, Section, Tile, present
 from megrel_bids.reports.figures.colours import GREY, Scale
 from megrel_bids.reports.figures.curves import Axis, Curve, Panel, curves_image

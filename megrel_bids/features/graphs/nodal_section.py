@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from megrel_bids.reports import page_tables as tables
+from megrel_bids.reports import tables
 from megrel_bids.reports.blocks import Block, Figure, Folded, Section, tabs
 from megrel_bids.reports.figures.axes import PAGE_WIDTH, Layout
 from megrel_bids.reports.figures.cells import CORRELATION_SCALE, CellPanel, cells_image

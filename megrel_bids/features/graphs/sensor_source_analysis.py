@@ -9,7 +9,7 @@ from megrel_bids.reliability.maths.icc_columns import fdr
 from megrel_bids.reliability.maths.rank_tests import spearman
 from megrel_bids.reliability.stacks import mean
 from megrel_bids.reliability.study import MIN_PARTICIPANTS, Study
-from megrel_bids.text.tables import is_missing
+from megrel_bids.text.delimited import is_missing
 
 Key = tuple[str, str, str]
 

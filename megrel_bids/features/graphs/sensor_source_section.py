@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from megrel_bids.reports import page_tables as tables
+from megrel_bids.reports import tables
 from megrel_bids.reports.blocks import Block, Figure, Paragraph, Section, with_table
 from megrel_bids.reports.figures.curves import Axis
 from megrel_bids.reports.figures.intervals import intervals_image

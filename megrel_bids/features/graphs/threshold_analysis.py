@@ -11,7 +11,7 @@ from megrel_bids.features.graphs.maths.contrasts import bootstrap_interval, comp
 from megrel_bids.reliability.maths.icc_columns import GRADES, fdr, grade
 from megrel_bids.reliability.stacks import Stack
 from megrel_bids.reliability.study import Study
-from megrel_bids.text.tables import read_table, to_numbers
+from megrel_bids.text.delimited import read_table, to_numbers
 
 _MEASURE = ["metric", "band", "measure"]
 _SWEPT = ("proportional", "omst")

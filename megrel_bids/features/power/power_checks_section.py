@@ -2,8 +2,7 @@
 
 import pandas as pd
 
-from megrel_bids.reports import labels
-from megrel_bids.reports import page_tables as tables
+from megrel_bids.reports import labels, tables
 from megrel_bids.reports.blocks import Block, Figure, Section, present, tabs, with_table
 from megrel_bids.reports.figures.axes import Layout
 from megrel_bids.reports.figures.curves import Axis, Curve, Panel, curves_image

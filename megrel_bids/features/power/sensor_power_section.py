@@ -4,8 +4,7 @@ import numpy as np
 import pandas as pd
 
 from megrel_bids.derivatives.names import HELMET, SENSORS
-from megrel_bids.reports import labels
-from megrel_bids.reports import page_tables as tables
+from megrel_bids.reports import labels, tables
 from megrel_bids.reports.blocks import Block, Gallery, Section, Table, Tile, present, tabs
 from megrel_bids.reports.figures.colours import ICC_SCALE, Scale
 from megrel_bids.reports.group.condition import NAME_AND_BAND, Condition

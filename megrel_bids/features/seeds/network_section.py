@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from megrel_bids.reports import page_tables as tables
+from megrel_bids.reports import tables
 from megrel_bids.reports.blocks import Block, Cell, Paragraph, Section, Table, tabs
 from megrel_bids.reports.group import chance
 from megrel_bids.reports.group.condition import Condition

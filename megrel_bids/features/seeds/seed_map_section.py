@@ -20,7 +20,7 @@ from megrel_bids.reports.group.condition import Condition
 from megrel_bids.reports.group.metric_panes import by_metric
 from megrel_bids.reports.group.paper_section import papers
 from megrel_bids.reports.labels import metric_name
-from megrel_bids.reports.page_tables import decimals
+from megrel_bids.reports.tables import decimals
 from megrel_bids.sources.template import VERTICES_PER_HEMISPHERE
 
 _SHOWN = 3

@@ -15,8 +15,8 @@ from megrel_bids.reports.group.condition import Condition, main_measures
 from megrel_bids.reports.group.grid import Grid, grid
 from megrel_bids.reports.group.recordings_section import merged_warnings
 from megrel_bids.reports.labels import counted, metric_name, place_name
-from megrel_bids.reports.page_tables import decimals
 from megrel_bids.reports.revision_notices import other_warnings
+from megrel_bids.reports.tables import decimals
 
 _WARNING_LENGTH = 120
 _MOST_LINKS = 4

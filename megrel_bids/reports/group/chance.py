@@ -6,7 +6,7 @@ import pandas as pd
 
 from megrel_bids.derivatives.names import SCRAMBLED as REFERENCE
 from megrel_bids.derivatives.names import sidecar_path
-from megrel_bids.reports import page_tables as tables
+from megrel_bids.reports import tables
 from megrel_bids.reports.folder import Result
 from megrel_bids.reports.group.condition import Condition
 from megrel_bids.text.structured import read_json

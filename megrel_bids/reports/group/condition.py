@@ -7,8 +7,7 @@ from functools import cached_property
 import pandas as pd
 
 from megrel_bids.derivatives.names import SET_KEYS
-from megrel_bids.reports import labels
-from megrel_bids.reports import page_tables as tables
+from megrel_bids.reports import labels, tables
 from megrel_bids.reports.blocks import Block, tabs
 from megrel_bids.reports.folder import Folder, Json, Result, Results
 from megrel_bids.text.structured import read_json

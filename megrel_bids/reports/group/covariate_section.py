@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from megrel_bids.reports import page_tables as tables
+from megrel_bids.reports import tables
 from megrel_bids.reports.blocks import Block, Folded, Paragraph, Section
 from megrel_bids.reports.folder import Result
 from megrel_bids.reports.group.condition import NAME_AND_BAND, Condition

@@ -10,7 +10,7 @@ from megrel_bids.reliability.maths.floors import ABOVE, EXPLAINED, NEGLIGIBLE, N
 from megrel_bids.reports.group.condition import Condition
 from megrel_bids.reports.group.grid import leakage_text, share_text
 from megrel_bids.reports.labels import listed, measure_name, opening
-from megrel_bids.reports.page_tables import decimals, span
+from megrel_bids.reports.tables import decimals, span
 
 Finding = tuple[str, str]
 """A sentence's first words, which are set in bold, and the rest."""

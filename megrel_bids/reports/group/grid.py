@@ -10,7 +10,7 @@ import pandas as pd
 from megrel_bids.reliability.maths.floors import UNRELIABLE
 from megrel_bids.reports.group.condition import Condition
 from megrel_bids.reports.labels import METRICS
-from megrel_bids.reports.page_tables import decimals, span
+from megrel_bids.reports.tables import decimals, span
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from megrel_bids.reports import page_tables as tables
+from megrel_bids.reports import tables
 from megrel_bids.reports.blocks import Cell, Table
 
 

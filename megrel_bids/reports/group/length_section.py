@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from megrel_bids.reports import page_tables as tables
+from megrel_bids.reports import tables
 from megrel_bids.reports.blocks import Block, Figure, Section, Table, with_table
 from megrel_bids.reports.figures.axes import Layout
 from megrel_bids.reports.figures.curves import Axis, Curve, Panel, curves_image, icc_axis

@@ -5,8 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from megrel_bids.reports import labels
-from megrel_bids.reports import page_tables as tables
+from megrel_bids.reports import labels, tables
 from megrel_bids.reports.blocks import Block, Gallery, Section, Tile, tabs
 from megrel_bids.reports.figures.brain_maps import CORTEX_VIEWS, cortex_image
 from megrel_bids.reports.figures.colours import ICC_SCALE

@@ -6,8 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from megrel_bids.reports import labels
-from megrel_bids.reports import page_tables as tables
+from megrel_bids.reports import labels, tables
 from megrel_bids.reports.bibliography import references
 from megrel_bids.reports.blocks import Cell, Section, Table, tabs
 from megrel_bids.reports.folder import Result

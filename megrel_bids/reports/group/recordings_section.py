@@ -1,6 +1,6 @@
 """Who stands behind the results, who was left out, and why."""
 
-from megrel_bids.reports import page_tables as tables
+from megrel_bids.reports import tables
 from megrel_bids.reports.blocks import Cell, Notice, Section, present
 from megrel_bids.reports.group.condition import Condition
 from megrel_bids.reports.labels import counted

@@ -9,8 +9,7 @@ import pandas as pd
 from megrel_bids.arrays import FloatArray
 from megrel_bids.derivatives.names import sidecar_path
 from megrel_bids.derivatives.stacked_maps import read_stacked
-from megrel_bids.reports import labels
-from megrel_bids.reports import page_tables as tables
+from megrel_bids.reports import labels, tables
 from megrel_bids.reports.blocks import Gallery, Tile, landscape
 from megrel_bids.reports.figures.brain_maps import (
     CORTEX_VIEWS,

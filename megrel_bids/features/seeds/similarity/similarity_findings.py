@@ -4,9 +4,8 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from megrel_bids.reports import labels
-from megrel_bids.reports import page_tables as tables
-from megrel_bids.reports.page_tables import decimals
+from megrel_bids.reports import labels, tables
+from megrel_bids.reports.tables import decimals
 
 
 @dataclass(frozen=True)
