@@ -29,10 +29,10 @@ __all__ = [
 # Imported on first use, so that the command starts quickly.
 _HOMES = {
     "run": "cli.keywords",
-    "connectivity": "measures.coupling",
-    "graph_measures": "measures.graphs",
-    "threshold": "measures.thresholds",
-    "icc": "reliability.intraclass",
+    "connectivity": "features.connectivity.maths.coupling",
+    "graph_measures": "features.graphs.maths.global_measures",
+    "threshold": "features.graphs.maths.thresholds",
+    "icc": "reliability.maths.intraclass",
 }
 
 
