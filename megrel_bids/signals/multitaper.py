@@ -1,6 +1,5 @@
-"""Multitaper spectra, and the measures of power that come from them."""
+"""Multitaper spectra and cross-spectra."""
 
-from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -114,35 +113,3 @@ def _tapers(length: int, half_bandwidth: float) -> FloatArray:
     tapers, ratios = slepian_tapers(length, half_bandwidth, count)
     kept = max(1, np.count_nonzero(ratios > _LEAST_CONCENTRATION))
     return tapers[:kept] * np.sqrt(ratios[:kept] / ratios[:kept].sum())[:, np.newaxis]
-
-
-def absolute(psd: FloatArray, frequencies: FloatArray, low: float, high: float) -> FloatArray:
-    """The mean of a density (..., n_frequencies) over ``low <= f < high``; NaN with no bin."""
-    inside = band_bins(frequencies, low, high)
-    return _ratio(psd[..., inside].sum(axis=-1), np.count_nonzero(inside))
-
-
-def relative(
-    psd: FloatArray,
-    frequencies: FloatArray,
-    low: float,
-    high: float,
-    bands: Iterable[Sequence[float]],
-) -> FloatArray:
-    """A band's share of the power in all `bands`, where overlaps count once; NaN with no bin."""
-    anywhere = np.any([band_bins(frequencies, start, stop) for start, stop in bands], axis=0)
-    n_bins = np.count_nonzero(band_bins(frequencies, low, high))
-    return _ratio(absolute(psd, frequencies, low, high) * n_bins, psd[..., anywhere].sum(axis=-1))
-
-
-def alpha_frequency(
-    psd: FloatArray, frequencies: FloatArray, low: float = 8.0, high: float = 13.0
-) -> FloatArray:
-    """The centre of gravity in Hz of a density (..., n_frequencies), both ends included."""
-    inside = band_bins(frequencies, low, high, closed=True)
-    return _ratio(psd[..., inside] @ frequencies[inside], psd[..., inside].sum(axis=-1))
-
-
-def _ratio(numerator: FloatArray, denominator: FloatArray | np.integer | int) -> FloatArray:
-    with np.errstate(invalid="ignore", divide="ignore"):
-        return np.divide(numerator, denominator)

@@ -4,11 +4,12 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.signal.windows import dpss
 
+from megrel_bids.features.power.maths.band_power import absolute, alpha_frequency, relative
 from megrel_bids.features.power.maths.helmet_regions import helmet_regions
 from megrel_bids.notes import Notes
 from megrel_bids.signals.bands import CleanSignals
 from megrel_bids.signals.fourier import band_bins, slepian_tapers
-from megrel_bids.signals.multitaper import absolute, alpha_frequency, cross_spectra, relative
+from megrel_bids.signals.multitaper import cross_spectra
 from tests.features.connectivity.plain import epoched
 
 

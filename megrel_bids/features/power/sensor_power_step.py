@@ -5,6 +5,7 @@ import pandas as pd
 
 from megrel_bids.arrays import FloatArray
 from megrel_bids.derivatives.names import HELMET, SENSORS
+from megrel_bids.features.power.maths.band_power import absolute, alpha_frequency, relative
 from megrel_bids.features.power.maths.helmet_regions import helmet_regions
 from megrel_bids.features.power.power_tables import (
     ALPHA_FREQUENCY,
@@ -13,7 +14,6 @@ from megrel_bids.features.power.power_tables import (
     psd_table,
 )
 from megrel_bids.measuring.analysis import Analysis
-from megrel_bids.signals.multitaper import absolute, alpha_frequency, relative
 
 _DENSITY = "T²/Hz; (T/m)²/Hz for planar gradiometers"
 _UNITS = {"absolute": _DENSITY, "relative": "share of all bands", "alpha_frequency": "Hz"}

@@ -5,6 +5,7 @@ from itertools import pairwise
 import numpy as np
 
 from megrel_bids.arrays import ComplexArray, FloatArray
+from megrel_bids.features.power.maths.band_power import alpha_frequency
 from megrel_bids.features.power.power_tables import (
     ALPHA_FREQUENCY,
     PowerValues,
@@ -15,7 +16,7 @@ from megrel_bids.measuring.analysis import Analysis, Band
 from megrel_bids.measuring.controls import noise_reference
 from megrel_bids.measuring.map_writing import write_map
 from megrel_bids.signals.fourier import band_bins
-from megrel_bids.signals.multitaper import CrossSpectra, alpha_frequency
+from megrel_bids.signals.multitaper import CrossSpectra
 from megrel_bids.sources.beamformers import dics_filters, dics_power
 from megrel_bids.sources.region_spectra import region_spectra
 from megrel_bids.sources.regions import region_means
