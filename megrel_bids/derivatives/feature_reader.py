@@ -13,12 +13,13 @@ from megrel_bids.arrays import FloatArray, IntArray
 from megrel_bids.derivatives.catalogue import Kind
 from megrel_bids.derivatives.dense import Grid, read_map
 from megrel_bids.derivatives.parsing import read_long_table, read_matrix
-from megrel_bids.derivatives.spellings import Listing, Names, Spellings, folded, some_of, tidy
+from megrel_bids.derivatives.spellings import Listing, Names, Spellings, folded, tidy
 from megrel_bids.derivatives.tsv import MISSING, cell_text
 from megrel_bids.errors import MegrelError
 from megrel_bids.limits import MAX_NODES
 from megrel_bids.notes import Notes
 from megrel_bids.text.delimited import is_missing
+from megrel_bids.wording import listed
 
 _REQUIRED_COLUMNS = {
     "power": ("node", "band", "measure"),
@@ -127,7 +128,7 @@ class FeatureReader:
                     raise MegrelError(f"{listing.origin} has two rows for {text}. Keep one.")
         if not kind.data and (rare := _rare(columns, listings)):
             self._notes.warn(
-                f"In {kind.where}, few recordings have {some_of(rare)}. If one is another's name "
+                f"In {kind.where}, few recordings have {listed(rare, 5)}. If one is another's name "
                 "misspelt, correct it: each is a feature of its own, with fewer participants."
             )
         return listings

@@ -12,6 +12,7 @@ from megrel_bids.derivatives.tsv import MISSING
 from megrel_bids.errors import MegrelError
 from megrel_bids.notes import Notes
 from megrel_bids.settings.measure_settings import STANDARD_BANDS, Metric, Threshold
+from megrel_bids.wording import listed
 
 # Analyses look for these, so they get our spelling even where every file has another.
 _OURS = {
@@ -30,7 +31,6 @@ _OURS = {
 _USUAL_BANDS: dict[str, tuple[str, ...]] = {"band": tuple(STANDARD_BANDS)}
 # These win only where the files disagree.
 _PREFERRED = _USUAL_BANDS | {"task": ("rest",), "place": ("atlas-DK", "atlas-AAL")}
-_MOST_NAMED = 5
 
 Names = tuple[str, ...]
 
@@ -126,7 +126,7 @@ class Spellings:
             told = [_told(old[:80], new[:80]) for old, new in sorted(changes.items())]
             self._notes.warn(
                 "Names that differ only in case, spacing or Unicode form were read as one "
-                f"{scope}: {some_of(told)}."
+                f"{scope}: {listed(told, 5)}."
             )
         return changes
 
@@ -139,8 +139,3 @@ def _told(old: str, new: str) -> str:
 def _known(scope: str, name: str, *vocabularies: dict[str, tuple[str, ...]]) -> str:
     words = (word for each in vocabularies for word in each.get(scope.partition(" in ")[0], ()))
     return next((word for word in words if folded(word) == folded(name)), "")
-
-
-def some_of(items: Sequence[str]) -> str:
-    more = len(items) - _MOST_NAMED
-    return ", ".join(items[:_MOST_NAMED]) + (f" and {more} more" if more > 0 else "")

@@ -1,8 +1,7 @@
 """How the pages name things. A name that is not listed here shows as it is."""
 
-from collections.abc import Sequence
-
 from megrel_bids.derivatives.names import HELMET, SEEDS, SENSORS
+from megrel_bids.wording import opening
 
 # In the order of the pages: the short name, and what it stands for.
 METRICS = {
@@ -71,19 +70,6 @@ def place_name(place: str) -> str:
 def place_order(place: str) -> tuple[bool, bool, str]:
     """A sort key: atlases, then sensors, then the rest."""
     return not place.startswith("atlas-"), place != SENSORS, place
-
-
-def opening(text: str) -> str:
-    """`text` with a capital, unless it begins with a name such as ``lcAEC``."""
-    return text[:1].upper() + text[1:] if text.partition(" ")[0].islower() else text
-
-
-def listed(items: Sequence[str]) -> str:
-    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number} {noun}{'' if number == 1 else 's'}"
 
 
 def map_name(seed: str, measure: str) -> str:

@@ -10,9 +10,9 @@ from megrel_bids.derivatives.output import update_text
 from megrel_bids.reports.bibliography import Reference, cited, spell_citations
 from megrel_bids.reports.blocks import Section
 from megrel_bids.reports.folder import Folder, Json
-from megrel_bids.reports.labels import counted, listed
 from megrel_bids.reports.revision_notices import other_warnings, revision_warnings
 from megrel_bids.reports.sentences import merge_sentences
+from megrel_bids.wording import counted, listed
 
 TEXT_FILE, BIBTEX_FILE = "logs/CITATION.md", "logs/CITATION.bib"
 

@@ -12,9 +12,9 @@ from megrel_bids.derivatives.revisions import (
 )
 from megrel_bids.reports.blocks import Notice
 from megrel_bids.reports.folder import Folder, Json
-from megrel_bids.reports.labels import listed
 from megrel_bids.reports.participant.subject import Participant
 from megrel_bids.version import METHODS_REVISION
+from megrel_bids.wording import listed
 
 
 def group_notices(folder: Folder) -> list[Notice]:

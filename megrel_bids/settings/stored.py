@@ -11,6 +11,7 @@ from megrel_bids.settings.all_settings import ADDITIVE_KEYS, Settings
 from megrel_bids.settings.loading import FORMAT_KEY, load_preset, override, read_settings_file
 from megrel_bids.settings.preset_files import preset_files
 from megrel_bids.version import FORMAT_VERSION
+from megrel_bids.wording import listed
 
 STORED_FILE = Path("code", "megrel.toml")
 GROUP_FILE = Path("code", "megrel-group.toml")
@@ -36,12 +37,12 @@ def read_stored(output_dir: Path) -> Settings | None:
 def require_same_results(asked: Settings, stored: Settings, output_dir: Path, remedy: str) -> None:
     """Refuse settings under which the results in `output_dir` would have been different."""
     old, new = stored.behind_results(), asked.behind_results()
-    changes = [f"{key} is {old[key]} there, {new[key]} here" for key in new if new[key] != old[key]]
+    changes = [
+        f"{key} is {old[key]} there but {new[key]} here" for key in new if new[key] != old[key]
+    ]
     if changes:
-        more = f"; and {len(changes) - 3} more" if len(changes) > 3 else ""
         raise MegrelError(
-            f"{output_dir} holds results made with other settings "
-            f"({'; '.join(changes[:3])}{more}). {remedy}",
+            f"{output_dir} holds results made with other settings ({listed(changes, 3)}). {remedy}",
             ExitCode.CANNOT_CREATE,
         )
 

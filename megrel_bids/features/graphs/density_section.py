@@ -14,6 +14,7 @@ from megrel_bids.reports.figures.intervals import intervals_image
 from megrel_bids.reports.folder import Result
 from megrel_bids.reports.group import chance, robust
 from megrel_bids.reports.group.condition import Condition
+from megrel_bids.wording import listed, opening
 
 _NAMES = {
     "none": "No threshold",
@@ -42,7 +43,7 @@ def _density(share: float) -> tables.Cell:
 
 
 def _measure(measure: str) -> str:
-    return labels.opening(labels.measure_name("", measure))
+    return opening(labels.measure_name("", measure))
 
 
 def section(condition: Condition) -> Section:
@@ -90,7 +91,7 @@ def _sparse(condition: Condition, tests: Result | None) -> str:
     ]
     return (
         f"Over metrics and bands, OMST is the more reliable at some density under {_SPARSE:.0%} "
-        f"(q < {condition.level:.2g}) for {labels.listed(parts)}."
+        f"(q < {condition.level:.2g}) for {listed(parts)}."
     )
 
 
@@ -124,7 +125,7 @@ def _full_graphs(condition: Condition, result: Result) -> list[Block]:
     }
     caption = "The best of many densities is too high: it was chosen on the same data."
     table = tables.frame_table(rows, columns, caption, [best.file])
-    return [Paragraph(f"{text} {labels.listed(counts)}."), *([Folded(table)] if table else [])]
+    return [Paragraph(f"{text} {listed(counts)}."), *([Folded(table)] if table else [])]
 
 
 def _sweep(

@@ -7,7 +7,8 @@ from megrel_bids.reports.folder import Result
 from megrel_bids.reports.group.condition import Condition
 from megrel_bids.reports.group.findings import WITHHELD
 from megrel_bids.reports.group.grid import grid
-from megrel_bids.reports.labels import measure_name, opening
+from megrel_bids.reports.labels import measure_name
+from megrel_bids.wording import opening
 
 _INTRODUCTION = "Each is computed from a whole connectivity matrix, and inherits its leakage."
 

@@ -11,7 +11,8 @@ from megrel_bids.reports.folder import Result
 from megrel_bids.reports.group import chance
 from megrel_bids.reports.group.condition import Condition
 from megrel_bids.reports.group.metric_panes import by_metric
-from megrel_bids.reports.labels import measure_name, metric_name, opening, place_name, place_order
+from megrel_bids.reports.labels import measure_name, metric_name, place_name, place_order
+from megrel_bids.wording import opening
 
 _KEYS = ["metric", "band", "threshold", "density", "node", "measure", "repeat1", "repeat2"]
 _RANKSUM = {

@@ -10,7 +10,8 @@ from megrel_bids.reports.figures.intervals import intervals_image
 from megrel_bids.reports.folder import Result
 from megrel_bids.reports.group import chance
 from megrel_bids.reports.group.condition import NAME_AND_BAND, Condition
-from megrel_bids.reports.labels import measure_name, metric_name, opening
+from megrel_bids.reports.labels import measure_name, metric_name
+from megrel_bids.wording import opening
 
 _COLUMNS = NAME_AND_BAND | {
     "rho": ("Spearman's ρ", tables.estimate),

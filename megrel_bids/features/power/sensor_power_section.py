@@ -11,6 +11,7 @@ from megrel_bids.reports.group.condition import NAME_AND_BAND, Condition
 from megrel_bids.reports.group.icc_grid import icc_grid
 from megrel_bids.reports.group.paper_section import paper_figures
 from megrel_bids.reports.painters import painter_for
+from megrel_bids.wording import opening
 
 _DATA = {"": "Participants", "floor": "Empty rooms"}
 _MEAN_SCALE = Scale("Share of the band's highest sensor", 0.0, 1.0)
@@ -59,7 +60,7 @@ def _regions(condition: Condition, kind: str, measure: str) -> Table | None:
     if not parts:
         return None
     iccs = pd.concat(parts).set_index(["data", "region", "column"])["icc"]
-    title = labels.opening(labels.measure_name("", measure))
+    title = opening(labels.measure_name("", measure))
     return icc_grid(iccs, ["Of", "Region"], title, "The ICC of each region's mean.", files)
 
 

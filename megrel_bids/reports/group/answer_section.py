@@ -14,9 +14,10 @@ from megrel_bids.reports.group import findings
 from megrel_bids.reports.group.condition import Condition, main_measures
 from megrel_bids.reports.group.grid import Grid, grid
 from megrel_bids.reports.group.recordings_section import merged_warnings
-from megrel_bids.reports.labels import counted, metric_name, place_name
+from megrel_bids.reports.labels import metric_name, place_name
 from megrel_bids.reports.revision_notices import other_warnings
 from megrel_bids.reports.tables import decimals
+from megrel_bids.wording import counted
 
 _WARNING_LENGTH = 120
 _MOST_LINKS = 4

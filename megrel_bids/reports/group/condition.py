@@ -11,6 +11,7 @@ from megrel_bids.reports import labels, tables
 from megrel_bids.reports.blocks import Block, tabs
 from megrel_bids.reports.folder import Folder, Json, Result, Results
 from megrel_bids.text.structured import read_json
+from megrel_bids.wording import opening
 
 # The usual first columns of a table that `Condition.rows` has named.
 NAME_AND_BAND: dict[str, tuple[str, tables.Format]] = {
@@ -68,7 +69,7 @@ class Condition(Results):
             row: (labels.metric_order(row[1]), first_seen[row[2:4]], self.folder.band_order(row[4]))
             for row in set(rows)
         }
-        names = {row: labels.opening(labels.measure_name(*row[1:4]) or row[0]) for row in order}
+        names = {row: opening(labels.measure_name(*row[1:4]) or row[0]) for row in order}
         named = table.assign(name=pd.Series([names[row] for row in rows], dtype=object))
         return named.iloc[sorted(range(len(rows)), key=lambda index: order[rows[index]])]
 

@@ -9,8 +9,9 @@ from megrel_bids.derivatives.names import BURSTS, OLDER_FLOOR, SCRAMBLED
 from megrel_bids.reliability.maths.floors import ABOVE, EXPLAINED, NEGLIGIBLE, NO_FLOOR, UNDECIDED
 from megrel_bids.reports.group.condition import Condition
 from megrel_bids.reports.group.grid import leakage_text, share_text
-from megrel_bids.reports.labels import listed, measure_name, opening
+from megrel_bids.reports.labels import measure_name
 from megrel_bids.reports.tables import decimals, span
+from megrel_bids.wording import listed, opening
 
 Finding = tuple[str, str]
 """A sentence's first words, which are set in bold, and the rest."""

@@ -10,7 +10,7 @@ from megrel_bids.reports.figures.curves import Axis, Curve, Panel, curves_image
 from megrel_bids.reports.folder import Result
 from megrel_bids.reports.group.condition import NAME_AND_BAND, Condition
 from megrel_bids.reports.group.robust import OLDER_RESULTS
-from megrel_bids.reports.labels import counted
+from megrel_bids.wording import counted
 
 # By goal: a panel's title and axes, and a table's heading.
 _GOALS = {

@@ -3,8 +3,8 @@
 from megrel_bids.reports import tables
 from megrel_bids.reports.blocks import Cell, Notice, Section, present
 from megrel_bids.reports.group.condition import Condition
-from megrel_bids.reports.labels import counted
 from megrel_bids.reports.sentences import Merged, merge_sentences
+from megrel_bids.wording import counted
 
 _QUALITY = {
     "repeat": ("Repeat", tables.count),

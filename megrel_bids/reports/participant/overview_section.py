@@ -4,8 +4,8 @@ from collections.abc import Callable
 from typing import Any
 
 from megrel_bids.reports.blocks import Cell, Notice, Paragraph, Section, Table, present
-from megrel_bids.reports.labels import counted, listed
 from megrel_bids.reports.participant.subject import Participant, Recording
+from megrel_bids.wording import counted, listed
 
 
 def _by_type(value: Any) -> str:

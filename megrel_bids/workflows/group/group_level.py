@@ -16,7 +16,6 @@ from megrel_bids.derivatives.catalogue import (
 )
 from megrel_bids.derivatives.output import software_versions
 from megrel_bids.derivatives.revisions import REVISION_KEY
-from megrel_bids.derivatives.spellings import some_of
 from megrel_bids.derivatives.writing import ResultWriter, write_json
 from megrel_bids.errors import ExitCode, MegrelError
 from megrel_bids.features.connectivity import kendall_analysis as kendall
@@ -55,6 +54,7 @@ from megrel_bids.reliability.unequal_steps import warn_of_unequal_steps
 from megrel_bids.settings.all_settings import Settings
 from megrel_bids.settings.group_settings import AnalysisName
 from megrel_bids.version import FORMAT_VERSION
+from megrel_bids.wording import listed
 from megrel_bids.workflows.group.publishing import RECORD, staging
 from megrel_bids.workflows.group.stored_design import number_repeats, select_stored
 from megrel_bids.workflows.revision_check import common_revision
@@ -280,7 +280,7 @@ def _warn_of_gaps(study: Study, chosen: list[StoredRecording]) -> None:
     counts = Counter(kind for each in recordings for kind in each.files if not kind.data)
     if rare := sorted(kind for kind, count in counts.items() if 2 * count <= len(recordings)):
         told = [f"{kind} ({counts[kind]} of {len(recordings)})" for kind in rare]
-        study.notes.warn(f"Few recordings have {some_of(told)}.")
+        study.notes.warn(f"Few recordings have {listed(told, 5)}.")
 
 
 def _warn_of_unequal_lengths(study: Study) -> None:

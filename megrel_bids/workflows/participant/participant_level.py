@@ -12,6 +12,7 @@ from megrel_bids.errors import ExitCode, MegrelError
 from megrel_bids.notes import Notes, logger
 from megrel_bids.settings.all_settings import Settings
 from megrel_bids.sources.atlases import atlas_files
+from megrel_bids.wording import listed
 from megrel_bids.workflows.anatomies import Anatomies
 from megrel_bids.workflows.cache import content_digest, participant_cache
 from megrel_bids.workflows.execution.choice import choose_executor, memory_cap_mb
@@ -74,10 +75,7 @@ class _Schedule:
         names = sorted(self._failures)
         summary = f"{names[0]} failed"
         if len(names) > 1:
-            listed = ", ".join(names[:_MOST_NAMES_LISTED]) + ", …" * (
-                len(names) > _MOST_NAMES_LISTED
-            )
-            summary = f"{len(names)} failed ({listed}). The first"
+            summary = f"{len(names)} failed ({listed(names, _MOST_NAMES_LISTED)}). The first"
         rest = " The other recordings were finished." * (len(names) < self._total)
         raise MegrelError(f"{summary}: {self._failures[names[0]]}{rest}", self._exit_code())
 

@@ -24,6 +24,7 @@ from megrel_bids.reports.group.condition import Condition
 from megrel_bids.reports.painters import on_cortex, whole_maps
 from megrel_bids.sources.template import VERTICES_PER_HEMISPHERE
 from megrel_bids.text.structured import read_json
+from megrel_bids.wording import counted
 
 MOST_PARTICIPANTS = 12
 _SCALE = Scale("Connectivity", 0.0, 1.0, ticks=((0, "lowest"), (1, "highest")))
@@ -67,7 +68,7 @@ def candidate_regions(condition: Condition, where: str) -> Gallery | None:
     for seed, rows in result.table.groupby("seed", sort=False):
         sources = rows[list("xyz")].drop_duplicates().to_numpy(float)
         image = region_image(sources, points.get(seed, sources.mean(axis=0)), _REGION)
-        count = labels.counted(len(sources), "source")
+        count = counted(len(sources), "source")
         tiles["", seed] = Tile(image, f"The {count} around the seed {seed}", result.file, count)
     caption = "The candidates are red and the template seed white, from the left and from above."
     return Gallery(tiles, None, caption, "Where an optimised seed may lie")

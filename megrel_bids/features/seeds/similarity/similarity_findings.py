@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from megrel_bids.reports import labels, tables
+from megrel_bids.reports import tables
 from megrel_bids.reports.tables import decimals
+from megrel_bids.wording import counted, opening
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,7 @@ def between_people(
             f"corrected p {'' if '<' in p else '= '}{p}."
         )
         if row["p_bonferroni"] < level:
-            text = f"{network}: {evidence} {labels.opening(_figures(own, limit))}"
+            text = f"{network}: {evidence} {opening(_figures(own, limit))}"
             found.append(Finding(network, text, False))
             continue
         # The least p is that of exchanging nobody's two maps.
@@ -46,7 +47,7 @@ def between_people(
         if too_few:
             verdict = f"{row['n']} participants are too few to tell its maps from chance"
         text = f"{network}: {verdict}, so no number of participants follows."
-        found.append(Finding(network, f"{text} {labels.opening(evidence)}", True))
+        found.append(Finding(network, f"{text} {opening(evidence)}", True))
     return sorted(found, key=lambda each: each.at_chance)
 
 
@@ -61,7 +62,7 @@ def _figures(rows: pd.DataFrame, limit: float) -> str:
     )
     if pd.isna(own["least_size"]):
         return f"{text}No average that was tried stays above {limit:g}."
-    needed = labels.counted(int(own["least_size"]), "participant")
+    needed = counted(int(own["least_size"]), "participant")
     asides = f"against the others, {_size(others['least_size'])}"
     if not pd.isna(own["scrambled_whole_mean"]):
         asides += f"; on scrambled data, {_size(own['scrambled_least_size'])}"
