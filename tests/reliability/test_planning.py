@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from statsmodels.stats.power import TTestIndPower
+from scipy import stats
 
 from megrel_bids.reports.group_page import write_group_report
 from tests.reliability.by_hand import run, table, write_matrix
@@ -54,8 +54,10 @@ def test_the_plan_is_for_the_planned_runs(three_runs, planned):
         ("needed_low", row.planned_icc_high),
         ("needed_high", row.planned_icc_low),
     ):
-        needed = TTestIndPower().solve_power(0.5 * np.sqrt(icc), alpha=0.05, power=0.8)
-        assert row[answer] == np.ceil(needed)
+        # The square of a two-sample t is a noncentral F.
+        n = row[answer] - np.array([1, 0])
+        power = stats.ncf.sf(stats.f.isf(0.05, 1, 2 * n - 2), 1, 2 * n - 2, 0.5**2 * icc * n / 2)
+        assert power[0] < 0.8 <= power[1]
     assert plans.loc[("icc", 0.9), "needed"] == np.ceil(9 * (1 / row.planned_icc - 1))
 
 

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
-from scipy.stats import false_discovery_control
 
 from megrel_bids.arrays import FloatArray
 from megrel_bids.reliability.maths.intraclass import IccResult
@@ -18,17 +17,23 @@ _SEMS_PER_DETECTABLE_CHANGE = 1.96 * np.sqrt(2)
 
 def fdr(p: ArrayLike) -> FloatArray:
     """Benjamini and Hochberg's q values. A NaN is no test, and stays NaN."""
-    q = np.array(p, dtype=np.float64)
-    tested = ~np.isnan(q)
-    if tested.any():
-        q[tested] = false_discovery_control(q[tested])
-    return q
+    return _corrected(p, "fdr_bh")
 
 
 def bonferroni(p: ArrayLike) -> FloatArray:
     """Each p times the number of tests, at most 1. A NaN is no test."""
-    values = np.asarray(p, dtype=np.float64)
-    return np.minimum(values * np.count_nonzero(~np.isnan(values)), 1.0)
+    return _corrected(p, "bonferroni")
+
+
+def _corrected(p: ArrayLike, method: str) -> FloatArray:
+    # Imported here, so that only the group level loads statsmodels.
+    from statsmodels.stats.multitest import multipletests
+
+    corrected = np.array(p, dtype=np.float64)
+    tested = ~np.isnan(corrected)
+    if tested.any():
+        corrected[tested] = multipletests(corrected[tested], method=method)[1]
+    return corrected
 
 
 def grade(iccs: FloatArray, limits: Sequence[float]) -> NDArray[np.object_]:

@@ -2,6 +2,9 @@
 
 With one grouping, the likelihood depends on the data only through a few small cross-product
 matrices and on the variances only through their ratio, so a fit is a search along one line.
+
+statsmodels' ``MixedLM`` finds the same estimates, but would add minutes to a group level (the
+benchmarks ``covariate_model`` and ``leakage_model``), and its standard errors are not lme4's.
 """
 
 from dataclasses import dataclass

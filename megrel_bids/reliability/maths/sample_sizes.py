@@ -1,11 +1,12 @@
 """How many repeats and participants a new study needs. Each answer is NaN if none will do."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
-from scipy.special import nctdtr, ndtri, stdtrit
+from scipy.special import ndtri
 
-from megrel_bids.arrays import FloatArray
+from megrel_bids.arrays import BoolArray, FloatArray
 
 _POINTS_IN_RANGE = 17
 
@@ -67,20 +68,27 @@ def participants_for_effect(
 
     `effect` is Cohen's d of the true values. Measurement error shrinks it by the root of the ICC.
     """
-    observed = effect * np.sqrt(np.where(iccs > 0, iccs, np.nan))
+    # Imported here, so that only the group level loads statsmodels.
+    from statsmodels.stats.power import TTestIndPower
 
-    def reaches_power(n: FloatArray) -> FloatArray:
-        df, shift = 2 * n - 2, observed * np.sqrt(n / 2)
-        critical = stdtrit(df, 1 - alpha / 2)
-        # The far tail underflows to NaN for large shifts.
-        far_tail = np.nan_to_num(nctdtr(df, shift, -critical))
-        return 1 - np.nan_to_num(nctdtr(df, shift, critical)) + far_tail >= power
+    # One NaN among its degrees of freedom would make all of statsmodels' answers NaN.
+    reliable = iccs > 0
+    observed = effect * np.sqrt(iccs[reliable])
 
-    # The normal approximation brackets the answer; then halve the bracket.
+    def reaches_power(n: FloatArray) -> BoolArray:
+        tail = partial(TTestIndPower().power, observed, n, alpha / 2)
+        # For large effects SciPy's noncentral t gives NaN where a tail's chance is 1 or 0.
+        near = np.nan_to_num(tail(alternative="larger"), nan=1.0)
+        return near + np.nan_to_num(tail(alternative="smaller")) >= power
+
+    # `solve_power` takes one effect at a time, and a plan has tens of thousands. So the normal
+    # approximation brackets all the answers, and the brackets are halved together.
     normal = 2 * ((ndtri(1 - alpha / 2) + ndtri(power)) / observed) ** 2
     too_few, enough = np.maximum(np.floor(normal / 2), 1), np.ceil(normal) + 50
     while np.any(enough - too_few > np.maximum(1, 1e-12 * enough)):
         middle = np.ceil((too_few + enough) / 2)
         reached = reaches_power(middle)
         too_few, enough = np.where(reached, too_few, middle), np.where(reached, middle, enough)
-    return enough
+    needed = np.full(iccs.shape, np.nan)
+    needed[reliable] = enough
+    return needed

@@ -219,14 +219,12 @@ def test_bad_arguments(arguments, words):
 
 
 def test_table_columns():
-    from statsmodels.stats.multitest import multipletests
-
     values = cohort(0.4, (10, 2, 20))
     values[..., 0] = 1
     table = icc_columns(icc(values), GRADES)
     assert " ".join(table) == "icc ci_low ci_high p q grade n k mean sem mdc robust_low robust_high"
     assert table.loc[0, ["icc", "q", "grade"]].isna().all()
-    assert_allclose(table["q"][1:], multipletests(table["p"][1:], method="fdr_bh")[1])
+    assert_allclose(table["q"][1:], stats.false_discovery_control(table["p"][1:]))
     differences = values[:, 0] - values[:, 1]
     assert_allclose(table["mdc"], 1.96 * np.sqrt(np.mean(differences**2, axis=0)))
 

@@ -36,16 +36,22 @@ def test_so_many_participants_give_that_width(true_icc, k, width):
     assert np.median(result.ci_high - result.ci_low) == pytest.approx(width, rel=0.06)
 
 
-def test_group_sizes_agree_with_the_usual_tables_and_statsmodels():
-    from statsmodels.stats.power import TTestIndPower
-
+def test_group_sizes_agree_with_the_usual_tables():
     perfect = [participants_for_effect(np.ones(1), d, 0.8, 0.05)[0] for d in (0.2, 0.5, 0.8)]
     assert perfect == [394, 64, 26]
-    iccs = np.array([0.02, 0.4, 0.9])
-    theirs = [TTestIndPower().solve_power(1.5 * r**0.5, alpha=0.01, power=0.9) for r in iccs]
-    assert_array_equal(participants_for_effect(iccs, 1.5, 0.9, 0.01), np.ceil(theirs))
     extremes = participants_for_effect(np.array([0, np.nan, 1, 1e-18]), 10, 0.8, 0.05)
     assert np.isnan(extremes[:2]).all() and extremes[2] == 2 and extremes[3] > 1e16
+
+
+@pytest.mark.parametrize(("effect", "power", "alpha"), [(1.5, 0.9, 0.01), (0.3, 0.3, 0.2)])
+def test_group_sizes_agree_with_r(rscript, effect, power, alpha):
+    theirs = rscript(
+        f"for (icc in c(0.02, 0.4, 0.9)) cat(ceiling(power.t.test(delta={effect} * sqrt(icc),"
+        f" power={power}, sig.level={alpha}, strict=TRUE, tol=1e-9)$n), '')"
+    )
+    ours = participants_for_effect(np.array([0.02, 0.4, 0.9, np.nan]), effect, power, alpha)
+    assert_array_equal(ours, [*map(float, theirs.split()), np.nan])
+    assert np.isnan(participants_for_effect(np.zeros(2), effect, power, alpha)).all()
 
 
 def test_so_many_participants_detect_the_effect():
