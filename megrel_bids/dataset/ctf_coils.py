@@ -22,29 +22,37 @@ _EXACT, _SAME_POINT, _OTHER_COILS, _FURTHEST_LANDMARK = 1e-4, 0.001, 0.01, 0.045
 _MOST_POSITIONS = 1000
 
 
-def locate_head(raw: mne.io.BaseRaw, notes: Notes) -> FloatArray | None:
-    """The header's fiducials, after giving it a measured position; None if there is none."""
-    info = raw.info
+def locate_head(raw: mne.io.BaseRaw, notes: Notes) -> tuple[FloatArray | None, FloatArray | None]:
+    """Give the header a measured position, from the HLC channels if it has none.
+
+    Returns
+    -------
+    coils : array, shape (3, 3), or None
+        The left, front and right coil in the head frame, in m; None if they are not known.
+    native : array, shape (4, 4), or None
+        From CTF's own frame to the head frame; None if it is not known.
+    """
+    info, native = raw.info, native_frame(raw.info)
     coils = _header_coils(info)
     are_standard = coils is not None and _are_standard(coils, info)
     if coils is not None and frames.is_located(info) and not are_standard:
         frames.set_points(info, CARDINAL, coils)
-        return coils
+        return coils, native
     if are_standard:
         frames.set_points(info, CARDINAL, None)
     if (tracked := _tracked_coils(raw)) is None:
         if are_standard or not frames.is_located(info):
             info["dev_head_t"] = None
             notes.warn("The head was not located: neither .hc nor the HLC channels hold its coils.")
-        return None
+        return None, native
     notes.warn("The header has no measured head position; the HLC channels gave it.")
     to_head = head_frame(tracked)
     info["dev_head_t"] = Transform("meg", "head", to_head)
     if coils is None or are_standard:
         coils = apply_trans(to_head, tracked)
-        _set_native_frame(info, coils)
+        native = _move_native_frame(info, coils)
     frames.set_points(info, CARDINAL, coils)
-    return coils
+    return coils, native
 
 
 def _header_coils(info: mne.Info) -> FloatArray | None:
@@ -77,42 +85,73 @@ def _tracked_coils(raw: mne.io.BaseRaw) -> FloatArray | None:
     return coils if np.ptp(coils[:, 2]) > _EXACT else None
 
 
-def _set_native_frame(info: mne.Info, coils: FloatArray) -> None:
-    """Give the header CTF's own frame of these coils, and carry along what was placed by it."""
+def _move_native_frame(info: mne.Info, coils: FloatArray) -> FloatArray:
+    """Find CTF's own frame of these coils, and carry along what the header placed by the old one.
+
+    Its origin lies midway between the ears' coils, and its first axis passes through the third.
+
+    Parameters
+    ----------
+    coils : array, shape (3, 3)
+        The left, front and right coil in the head frame, in m.
+
+    Returns
+    -------
+    array, shape (4, 4)
+        From CTF's frame to the head frame.
+    """
     lpa, nasion, rpa = coils
     native = np.eye(4)
     native[:3, 3] = (lpa + rpa) / 2
     forward = (nasion - native[:3, 3]) / np.linalg.norm(nasion - native[:3, 3])
     native[:3, :2] = np.c_[forward, np.cross([0, 0, 1], forward)]
-    change = native @ np.linalg.inv(native_frame(info))
+    change = native @ np.linalg.inv(or_plain_turn(native_frame(info)))
     for point in info["dig"] or ():
         point["r"] = apply_trans(change, point["r"])
     for channel in info["chs"]:
         if channel["kind"] == FIFF.FIFFV_EEG_CH and channel["loc"][:3].any():
             channel["loc"][:3] = apply_trans(change, channel["loc"][:3])
-    with info._unlock():
-        info["ctf_head_t"] = Transform("ctf_head", "head", native)
-        to_native = np.linalg.inv(native) @ info["dev_head_t"]["trans"]
-        info["dev_ctf_t"] = Transform("meg", "ctf_head", to_native)
-        info["hpi_results"] = []
+    to_native = np.linalg.inv(native) @ info["dev_head_t"]["trans"]
+    for key, transform in (("ctf_head_t", native), ("dev_ctf_t", to_native)):
+        if info[key] is not None:
+            info[key]["trans"] = transform
+    info["hpi_results"].clear()
+    return native
 
 
-def native_frame(info: mne.Info) -> FloatArray:
-    """To the head frame, from the frame of CTF, 4D and KIT, whose first axis points forward."""
-    return ALS_TO_RAS if info["ctf_head_t"] is None else info["ctf_head_t"]["trans"]
+def native_frame(info: mne.Info) -> FloatArray | None:
+    """To the head frame, from that of CTF, 4D and KIT, as the header gives it, shape (4, 4)."""
+    return None if info["ctf_head_t"] is None else info["ctf_head_t"]["trans"]
+
+
+def or_plain_turn(native: FloatArray | None) -> FloatArray:
+    """A native frame that is not known is the head frame, with its first axis forward."""
+    return ALS_TO_RAS if native is None else native
 
 
 def set_landmarks(
-    info: mne.Info, coils: FloatArray, sources: Iterable[tuple[str, Points]], notes: Notes
+    info: mne.Info,
+    coils: FloatArray,
+    native: FloatArray | None,
+    sources: Iterable[tuple[str, Points]],
+    notes: Notes,
 ) -> None:
-    """Make fiducials of the first landmarks that are not just the coils, in the coils' frame."""
+    """Make fiducials of the first landmarks that are not just the coils, in the coils' frame.
+
+    Parameters
+    ----------
+    coils, native
+        As `locate_head` returns them.
+    sources : iterable of (str, Points)
+        Each file's name and points, the most trusted first.
+    """
     for name, points in sources:
         landmarks, own = in_metres(points.landmarks), in_metres(points.coils)
         if landmarks is None or (own is None and _define_their_frame(landmarks)):
             continue
         if own is not None and frame_is_of_landmarks(landmarks, own, info):
             return
-        placed = apply_trans(native_frame(info) if own is None else head_frame(own), landmarks)
+        placed = apply_trans(or_plain_turn(native) if own is None else head_frame(own), landmarks)
         beside = coils if own is None else apply_trans(head_frame(own), own)
         furthest = np.linalg.norm(placed - beside, axis=1).max()
         if furthest > _FURTHEST_LANDMARK:

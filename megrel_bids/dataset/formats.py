@@ -1,11 +1,13 @@
 """Open each vendor's files with MNE, without loading them, and notice when they are incomplete."""
 
+import os
 import re
 import struct
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import BinaryIO
 
 import mne
 import numpy as np
@@ -22,6 +24,11 @@ KIT_EXTENSIONS = (".sqd", ".con")
 _FIF_TAG = struct.Struct(">iiii")
 _SMALLEST_FIF_BYTES = 256
 _SMALLEST_4D_DATA_BYTES = 4096
+# A KIT file begins with a table of its sections, 16 bytes for each.
+_KIT_SECTIONS = {"system": 1, "samples": 9, "markers": 12}
+_KIT_BEFORE_CONVERTER_BYTES = 716
+# A 4D header has its number of epochs at byte 12, and from byte 96 a record of each.
+_4D_HEADER, _4D_EPOCH = struct.Struct(">12xi80x"), struct.Struct(">i52x")
 
 
 @dataclass
@@ -195,13 +202,23 @@ def _open_kit(path: Path) -> mne.io.BaseRaw:
         if "contains epochs" not in str(error):
             raise
         raise MegrelError(f"{path} holds epochs or averages. Export continuous data.") from error
-    # MNE fills in what is past the end of the file, and has no public account of the layout.
-    layout = raw._raw_extras[0]
-    start = int(layout["dirs"][mne.io.kit.constants.KIT.DIR_INDEX_RAW_DATA]["offset"])
-    sample_bytes = int(layout["nchan"]) * layout["dtype"].itemsize
-    if path.stat().st_size < start + int(raw.n_times) * sample_bytes:
+    # MNE fills in what is past the end of the file, so compare its size with the header's.
+    with path.open("rb") as file:
+        system = seek_kit_section(file, "system")
+        is_old = struct.unpack("<ii", file.read(8)) <= (2, 3)
+        # The converter's range and polarity come before the bits that a value takes.
+        file.seek(system + _KIT_BEFORE_CONVERTER_BYTES + (4 if is_old else 8) + 4)
+        bits = int.from_bytes(file.read(4), "little")
+        end = seek_kit_section(file, "samples") + int(raw.n_times) * len(raw.ch_names) * bits // 8
+    if path.stat().st_size < end:
         raise _truncated(path)
     return raw
+
+
+def seek_kit_section(file: BinaryIO, section: str) -> int:
+    """Go to the ``system``, ``samples`` or ``markers`` of a KIT file, and return that offset."""
+    file.seek(16 * _KIT_SECTIONS[section])
+    return file.seek(int.from_bytes(file.read(4), "little"))
 
 
 def _open_4d(folder: Path, notes: Notes) -> Opened:
@@ -232,7 +249,20 @@ def _open_4d(folder: Path, notes: Notes) -> Opened:
     # MNE takes a transform that was never measured for no displacement, and adds its own to it.
     if np.allclose(raw.info["dev_ctf_t"]["trans"], np.eye(4)):
         raw.info["dev_head_t"] = None
-    # MNE lays the epochs of a triggered acquisition end to end, and has no public account of them.
-    lengths = [epoch["pts_in_epoch"] for epoch in raw._raw_extras[0]["epochs"]]
-    annotate_joints(raw, np.cumsum(lengths)[:-1], "the epochs of the 4D file", notes)
+    # MNE lays the epochs of a triggered acquisition end to end, and does not say where they meet.
+    joints = np.cumsum(_4d_epoch_lengths(files[name]))[:-1]
+    annotate_joints(raw, joints, "the epochs of the 4D file", notes)
     return Opened(raw, aliases | dict(zip(native, names, strict=True)))
+
+
+def _4d_epoch_lengths(path: Path) -> list[int]:
+    """In samples. The header follows the data, and the file's last eight bytes say where."""
+    with path.open("rb") as file:
+        size = file.seek(-8, os.SEEK_END) + 8
+        header = int.from_bytes(file.read(8), "big")
+        # Unless the file is too large for that, only the low 31 bits count.
+        if size - header % 2**31 < 2**31:
+            header %= 2**31
+        file.seek(header + -header % 8)
+        (count,) = _4D_HEADER.unpack(file.read(_4D_HEADER.size))
+        return [length for (length,) in _4D_EPOCH.iter_unpack(file.read(count * _4D_EPOCH.size))]

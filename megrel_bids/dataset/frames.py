@@ -17,13 +17,38 @@ _KEYWORDS = {COIL: "hpi", SCALP: "hsp"}
 
 
 def head_frame(fiducials: FloatArray) -> FloatArray:
-    """From the frame of LPA, nasion and RPA, whichever it is, to the head frame they define."""
+    """The transform to the head frame that three fiducials define.
+
+    Its x axis runs from LPA to RPA, y meets that line at a right angle and passes through the
+    nasion, and z points up.
+
+    Parameters
+    ----------
+    fiducials : array, shape (3, 3)
+        LPA, nasion and RPA, in any right-handed frame, in m.
+
+    Returns
+    -------
+    array, shape (4, 4)
+        Rigid, from the frame of `fiducials`.
+    """
     lpa, nasion, rpa = fiducials
     return get_ras_to_neuromag_trans(nasion, lpa, rpa)
 
 
 def align(points: FloatArray, onto: FloatArray) -> FloatArray:
-    """The rigid 4 × 4 transform that brings ``points`` nearest to ``onto``."""
+    """The rigid transform of least squared distance between matched points (Kabsch, 1976).
+
+    Parameters
+    ----------
+    points, onto : array, shape (n_points, 3)
+        The same three or more points in two frames, in one unit.
+
+    Returns
+    -------
+    array, shape (4, 4)
+        From the frame of `points` to that of `onto`.
+    """
     rotation = Rotation.align_vectors(onto - onto.mean(0), points - points.mean(0))[0].as_matrix()
     affine = np.eye(4)
     affine[:3, :3], affine[:3, 3] = rotation, onto.mean(0) - rotation @ points.mean(0)
@@ -31,6 +56,7 @@ def align(points: FloatArray, onto: FloatArray) -> FloatArray:
 
 
 def in_metres(fiducials: FloatArray | None) -> FloatArray | None:
+    """Fiducials, shape (3, 3), from m, cm or mm to m; None if they fit a head in none of these."""
     if fiducials is None or (unit := metres_per_unit(fiducials)) is None:
         return None
     return fiducials * unit
@@ -74,6 +100,14 @@ def set_points(info: mne.Info, kind: int, points: FloatArray | None) -> None:
         given = named if kind == CARDINAL else {_KEYWORDS[kind]: points}
         new = list(mne.channels.make_dig_montage(**given, coord_frame="head").dig)
     kept = [point for point in info["dig"] or () if point["kind"] != kind]
-    # set_montage, the public way, would also move or drop the electrodes.
-    with info._unlock():
-        info["dig"] = sorted(kept + new, key=lambda point: point["kind"]) or None
+    everything = sorted(kept + new, key=lambda point: point["kind"])
+    if not everything or info["dig"] is None:
+        # Only set_montage makes or removes the list. It also resets the channels' places, so it
+        # gets copies to work on.
+        channels = list(info["chs"])
+        info["chs"][:] = [channel | {"loc": np.zeros(12)} for channel in channels]
+        empty = mne.channels.make_dig_montage(coord_frame="head")
+        info.set_montage(empty if everything else None, on_missing="ignore", verbose="error")
+        info["chs"][:] = channels
+    if everything:
+        info["dig"][:] = everything

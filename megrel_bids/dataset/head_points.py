@@ -31,12 +31,14 @@ _UNITS = (1, 0.01, 0.001, 0.1, 10, 100, 1000)
 
 def complete_digitisation(raw: mne.io.BaseRaw, path: Path, files: Companions, notes: Notes) -> None:
     """Give the header what it lacks, and mend or remove what cannot be right."""
-    info, frame = raw.info, None
+    info, frame, native = raw.info, None, ctf_coils.native_frame(raw.info)
     coordsystem = merge_sidecars(files.coordsystems, notes)
     _mend_header(info, notes)
     if frames.is_system(info, ctf_coils.CTF):
-        if (coils := ctf_coils.locate_head(raw, notes)) is not None:
-            ctf_coils.set_landmarks(info, coils, _all_points(coordsystem, files, notes), notes)
+        coils, native = ctf_coils.locate_head(raw, notes)
+        if coils is not None:
+            sources = _all_points(coordsystem, files, notes)
+            ctf_coils.set_landmarks(info, coils, native, sources, notes)
         elif info["dev_head_t"] is None:
             return
     if frames.header_fiducials(info) is None:
@@ -48,7 +50,7 @@ def complete_digitisation(raw: mne.io.BaseRaw, path: Path, files: Companions, no
         refit_kit(info, notes)
     if frames.header_fiducials(info) is None or len(frames.header_points(info, SCALP)):
         return
-    frame = _shape_frame(info, coordsystem) if frame is None else frame
+    frame = _shape_frame(native, coordsystem) if frame is None else frame
     frames.set_points(info, SCALP, _head_shape(info, files.head_shapes, frame, notes))
     named = coordsystem.get("DigitizedHeadPoints")
     if not files.head_shapes and isinstance(named, str) and not is_missing(named):
@@ -58,8 +60,7 @@ def complete_digitisation(raw: mne.io.BaseRaw, path: Path, files: Companions, no
 
 
 def _mend_header(info: mne.Info, notes: Notes) -> None:
-    position = info["dev_head_t"]
-    if position is not None and not frames.is_located(info):
+    if not frames.is_located(info):
         info["dev_head_t"] = None
     fiducials = frames.header_fiducials(info)
     if fiducials is not None and (unit := metres_per_unit(fiducials)) != 1:
@@ -114,13 +115,13 @@ def _stated_fiducials(
     return None
 
 
-def _shape_frame(info: mne.Info, coordsystem: dict[str, Any]) -> FloatArray:
+def _shape_frame(native: FloatArray | None, coordsystem: dict[str, Any]) -> FloatArray:
     """To the head frame, for a head shape with no fiducials of its own."""
     keys = ("DigitizedHeadPointsCoordinateSystem", "MEGCoordinateSystem")
     stated = [str(coordsystem.get(key, "n/a")).lower() for key in keys]
     system = next((name for name in stated if name not in ("n/a", "other")), None)
-    is_native = system in _ALS_SYSTEMS or (system is None and info["ctf_head_t"] is not None)
-    return ctf_coils.native_frame(info) if is_native else np.eye(4)
+    is_native = system in _ALS_SYSTEMS or (system is None and native is not None)
+    return ctf_coils.or_plain_turn(native) if is_native else np.eye(4)
 
 
 def _own_frame(info: mne.Info, points: Points) -> FloatArray | None:

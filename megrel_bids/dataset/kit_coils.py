@@ -10,7 +10,7 @@ from mne.transforms import Transform, apply_trans
 from megrel_bids.arrays import BoolArray, FloatArray
 from megrel_bids.dataset import frames
 from megrel_bids.dataset.companions import Companions
-from megrel_bids.dataset.formats import damage_reported
+from megrel_bids.dataset.formats import damage_reported, seek_kit_section
 from megrel_bids.dataset.frames import ALS_TO_RAS, CARDINAL, COIL, align, head_frame
 from megrel_bids.dataset.landmarks import as_point, is_fiducial, metres_per_unit, pick_fiducials
 from megrel_bids.dataset.point_files import read_points
@@ -71,7 +71,23 @@ def refit_kit(info: mne.Info, notes: Notes) -> None:
 
 
 def _fit(measured: list[FloatArray], coils: FloatArray, source: str, notes: Notes) -> FloatArray:
-    """From the device to the head, by the mean of one or more measurements of the markers."""
+    """Fit the head's position to the marker coils, without one that the others contradict.
+
+    Parameters
+    ----------
+    measured : list of array, shape (n_coils, 3)
+        Each measurement of the coils in the device's frame, in m; NaN for a coil that was not
+        found. They are averaged.
+    coils : array, shape (n_coils, 3)
+        The digitised coils in the head frame, in m.
+    source : str
+        Where `measured` came from, for messages.
+
+    Returns
+    -------
+    array, shape (4, 4)
+        The rigid transform from the device to the head.
+    """
     if other := next((len(each) for each in measured if len(each) != len(coils)), None):
         raise MegrelError(f"{len(coils)} marker coils were digitised, and {source} has {other}.")
     markers = np.mean(measured, axis=0)
@@ -99,11 +115,26 @@ def _fit(measured: list[FloatArray], coils: FloatArray, source: str, notes: Note
 
 
 def _distances(markers: FloatArray, coils: FloatArray, used: BoolArray) -> FloatArray:
+    """By how far a fit to the `used` coils misses each coil, in m, shape (n_coils,)."""
     return np.linalg.norm(apply_trans(align(markers[used], coils[used]), markers) - coils, axis=1)
 
 
 def _poor_coil(markers: FloatArray, coils: FloatArray) -> tuple[int, float] | None:
-    """The one coil that the others contradict, and by how far."""
+    """The one coil that the others contradict, by leaving out each in turn.
+
+    The fall in squared error without a coil is set against the error that remains, each per
+    degree of freedom, as in an F test of nested models.
+
+    Parameters
+    ----------
+    markers, coils : array, shape (n_coils, 3)
+        Five or more coils, in the device's and in the head's frame, in m.
+
+    Returns
+    -------
+    (int, float) or None
+        Its index, and by how many m the fit to the others misses it; None if all agree.
+    """
     others = ~np.eye(len(coils), dtype=bool)
     without = np.array([_distances(markers, coils, used) for used in others])
     errors = np.sum(without**2 * others, axis=1)
@@ -139,12 +170,9 @@ def _digitised(files: Companions, coordsystem: dict[str, Any], notes: Notes) -> 
 
 def _read_markers(path: Path) -> FloatArray:
     """NaN for a coil that the system did not find, where MNE's reader refuses the file."""
-    from mne.io.kit.constants import KIT as LAYOUT
-    from mne.io.kit.kit import _read_dirs
-
     require_file(path)
     with damage_reported(path), path.open("rb") as file:
-        file.seek(int(_read_dirs(file)[LAYOUT.DIR_INDEX_COREG]["offset"]) + _BEFORE_MARKERS_BYTES)
+        file.seek(seek_kit_section(file, "markers") + _BEFORE_MARKERS_BYTES)
         count = int.from_bytes(file.read(4), "little")
         if not 3 <= count <= 8:
             raise MegrelError(f"{path.name} is no marker file: it lists {count} coils.")
