@@ -5,8 +5,9 @@ Run as ``python -m benchmarks.band_rate``. It prints a Markdown table.
 
 import numpy as np
 
-from megrel_bids.features.connectivity.maths.coupling import METRICS, coupling
+from megrel_bids.features.connectivity.maths.coupling import coupling
 from megrel_bids.features.connectivity.maths.coupling_options import CouplingOptions
+from megrel_bids.features.registry import COUPLINGS
 from megrel_bids.notes import Notes
 from megrel_bids.signals.bands import CleanSignals
 
@@ -22,7 +23,7 @@ def main() -> None:
     epochs = LENGTH * (np.arange(N_EPOCHS)[:, np.newaxis] + np.array([0, 1]))
     clean = CleanSignals(data, SFREQ, np.array([[0, data.shape[1]]]), epochs)
     links = np.triu_indices(N_SIGNALS, 1)
-    differences: dict[str, list[np.ndarray]] = {metric: [] for metric in METRICS}
+    differences: dict[str, list[np.ndarray]] = {metric: [] for metric in COUPLINGS}
     for low, high in BANDS:
         both = clean.band(low, high), clean.band(low, high, oversampling=np.inf)
         for metric, found in differences.items():

@@ -7,6 +7,7 @@ from typing import Any, NoReturn
 
 from megrel_bids.cli.descriptor import describe_command
 from megrel_bids.errors import ExitCode, MegrelError
+from megrel_bids.features.registry import METRICS
 from megrel_bids.settings.preset_files import preset_files
 from megrel_bids.version import __version__
 
@@ -116,7 +117,7 @@ def _add_settings(add: Any) -> None:
     add("--preset", choices=tuple(preset_files()), help="a study's methods (default: standard)")
     add("--config-file", metavar="FILE", type=Path, help="settings as TOML, over the preset")
     add("--set", metavar="KEY=VALUE", help="any setting, as TOML, over the file", **_MANY)
-    add("--metrics", metavar="M", help="any of plv pli iplv dwpli aec lcaec oaec bwc", **_MANY)
+    add("--metrics", metavar="M", help=f"any of {' '.join(METRICS)}", **_MANY)
     add("--bands", metavar="NAME[=LO-HI]", help="bands, by name or with edges in Hz", **_MANY)
     add("--epoch-seconds", metavar="S", type=float, help="length of an epoch; 0 is continuous")
     add("--min-epochs", metavar="N", type=int, help="a recording with fewer clean epochs fails")

@@ -13,6 +13,7 @@ from megrel_bids.derivatives.file_names import parse_any_case, participant_files
 from megrel_bids.derivatives.names import SEED_MAPS, ResultName, sidecar_path
 from megrel_bids.derivatives.revisions import revision_of
 from megrel_bids.errors import MegrelError
+from megrel_bids.features.registry import ATTACHMENTS
 from megrel_bids.limits import MAX_STRUCTURED_BYTES
 from megrel_bids.notes import Notes
 from megrel_bids.text.structured import read_json
@@ -24,15 +25,6 @@ Kind: TypeAlias = ResultName
 MAP_SUFFIXES = ("map", SEED_MAPS)
 MAP_EXTENSIONS = (".func.gii", ".nii.gz")
 _RECORDS = ("_qc.json", "_failure.json")
-# The suffixes and extensions of results that analyses read, but that are no features themselves.
-_ATTACHMENTS = {
-    "backbone.tsv",
-    "candidates.npz",
-    "optimum.tsv",
-    "surrogates.tsv",
-    "windows.npz",
-    "windowsearch.npz",
-}
 
 
 @dataclass
@@ -126,7 +118,7 @@ def find_recordings(output_dir: Path, notes: Notes) -> list[StoredRecording]:
         recording, kind = found[name.stem], replace(name, stem="")
         if name.extension == ".json":
             setattr(recording, name.suffix, _absorb(recording, kind, path, notes))
-        elif name.where and name.suffix + name.extension in _ATTACHMENTS:
+        elif name.where and name.suffix + name.extension in ATTACHMENTS:
             recording.attachments[kind] = path
             if (sidecar := sidecar_path(path)).name in neighbours:
                 _absorb(recording, kind, sidecar, notes)

@@ -16,15 +16,13 @@ from megrel_bids.derivatives.parsing import read_long_table, read_matrix
 from megrel_bids.derivatives.spellings import Listing, Names, Spellings, folded, tidy
 from megrel_bids.derivatives.tsv import MISSING, cell_text
 from megrel_bids.errors import MegrelError
+from megrel_bids.features.registry import TABLES
 from megrel_bids.limits import MAX_NODES
 from megrel_bids.notes import Notes
 from megrel_bids.text.delimited import is_missing
 from megrel_bids.wording import listed
 
-_REQUIRED_COLUMNS = {
-    "power": ("node", "band", "measure"),
-    "graph": ("metric", "band", "threshold", "density", "node", "measure"),
-}
+_KEY_COLUMNS = [name for table in TABLES.values() for name in table.keys]
 
 _Layout = TypeVar("_Layout")
 Row = tuple[IntArray, FloatArray]
@@ -211,8 +209,8 @@ class _TableRows:
 
     def split(self, header: Names, keys: Names, path: Path) -> list[Names]:
         """Each row's keys, in the order of `columns`."""
-        required = _REQUIRED_COLUMNS.get(self.suffix, ())
-        known = {folded(name): name for name in (*_REQUIRED_COLUMNS["graph"], *self.columns)}
+        required = TABLES[self.suffix].keys if self.suffix in TABLES else ()
+        known = {folded(name): name for name in (*_KEY_COLUMNS, *self.columns)}
         names = [tidy(name) for name in header]
         if len({folded(name) for name in names}) == len(set(names)):
             names = [known.get(folded(name), name) for name in names]

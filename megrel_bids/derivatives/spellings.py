@@ -10,23 +10,20 @@ from typing import get_args
 from megrel_bids.derivatives.names import HELMET, SENSORS
 from megrel_bids.derivatives.tsv import MISSING
 from megrel_bids.errors import MegrelError
+from megrel_bids.features.registry import MEASURES, METRICS, TABLES
 from megrel_bids.notes import Notes
-from megrel_bids.settings.measure_settings import STANDARD_BANDS, Metric, Threshold
+from megrel_bids.settings.measure_settings import STANDARD_BANDS, Threshold
 from megrel_bids.wording import listed
 
 # Analyses look for these, so they get our spelling even where every file has another.
 _OURS = {
     "place": (SENSORS, HELMET, "space-fsaverage", "space-MNI152"),
-    "suffix": ("relmat", "power", "psd", "graph", "map"),
+    "suffix": ("relmat", "psd", "map", *TABLES),
     "hemisphere": ("L", "R"),
-    "metric": get_args(Metric),
+    "metric": tuple(METRICS),
     "threshold": get_args(Threshold),
     "node": (MISSING,),
-    "measure": (
-        *("absolute", "relative", "alpha_frequency", "strength"),
-        *("dipole_power", "log_absolute", "log_dipole_power"),
-        *("global_efficiency", "path_length", "transitivity", "synchronizability"),
-    ),
+    "measure": tuple(MEASURES),
 }
 _USUAL_BANDS: dict[str, tuple[str, ...]] = {"band": tuple(STANDARD_BANDS)}
 # These win only where the files disagree.

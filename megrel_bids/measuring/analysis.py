@@ -1,13 +1,12 @@
 """What the measuring steps share: signals, spectra and spatial filters, each made once."""
 
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 from megrel_bids.arrays import FloatArray
 from megrel_bids.derivatives.names import SENSORS, ResultName
 from megrel_bids.derivatives.writing import ResultWriter
-from megrel_bids.features.connectivity.maths.coupling_options import CouplingOptions
 from megrel_bids.measuring.sensor_sets import SensorSet
 from megrel_bids.notes import Notes
 from megrel_bids.settings.all_settings import Settings
@@ -96,13 +95,6 @@ class Analysis:
         """From the lowest edge of the bands to the highest."""
         lows, highs = zip(*self.bands.values(), strict=True)
         return min(lows), max(highs)
-
-    @property
-    def coupling_options(self) -> CouplingOptions:
-        section = self.settings.connectivity
-        return CouplingOptions(
-            **{f.name: getattr(section, f.name) for f in fields(CouplingOptions)}
-        )
 
     def name(self, suffix: str, where: str, **entities: str) -> ResultName:
         return ResultName(self.stem, suffix, where, data=self.data, **entities)

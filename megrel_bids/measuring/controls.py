@@ -2,31 +2,29 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Literal
 from zlib import crc32
 
 import numpy as np
 
 from megrel_bids.derivatives.names import SCRAMBLED
 from megrel_bids.derivatives.writing import Sidecar
+from megrel_bids.features.entries import Floor
 from megrel_bids.measuring.analysis import Analysis
 from megrel_bids.measuring.sensor_sets import SensorSet
 from megrel_bids.notes import Notes
 from megrel_bids.signals.scrambling import scrambled
 
-Scope = Literal["power", "coupling", "all"]
 
-
-def controls(analysis: Analysis) -> Iterator[tuple[Analysis, Scope]]:
-    """The controls that the settings ask for, one at a time, each with the steps that it is for."""
+def controls(analysis: Analysis) -> Iterator[tuple[Analysis, Floor | None]]:
+    """The controls that the settings ask for, one at a time, each with the floor that it is."""
     settings, notes, main = analysis.settings, analysis.notes, analysis.main
     if settings.controls.floor and settings.power.spaces:
         if main.noise:
-            yield _empty_room(analysis), "power"
+            yield _empty_room(analysis), Floor.EMPTY_ROOM
         else:
             notes.warn("With no empty room, power has no floor.")
     if settings.controls.floor:
-        yield _scrambled(analysis), "coupling"
+        yield _scrambled(analysis), Floor.SCRAMBLED
     for seconds in sorted(settings.controls.lengths):
         if seconds > main.signals.seconds:
             notes.warn(f"There are under {seconds} s of clean data, so that length was left out.")
@@ -36,7 +34,7 @@ def controls(analysis: Analysis) -> Iterator[tuple[Analysis, Scope]]:
             kind: each.with_signals(each.signals.first(seconds))
             for kind, each in analysis.sensors.items()
         }
-        yield _control(analysis, f"first{seconds}s", sensors, {}), "all"
+        yield _control(analysis, f"first{seconds}s", sensors, {}), None
 
 
 def noise_reference(analysis: Analysis) -> Sidecar:

@@ -6,7 +6,7 @@ import numpy as np
 
 from megrel_bids.arrays import FloatArray
 from megrel_bids.derivatives.names import SHIFTED
-from megrel_bids.features.connectivity.maths.coupling import METRICS
+from megrel_bids.features.registry import ENVELOPES
 from megrel_bids.reliability.maths.floors import (
     MOST,
     NEGLIGIBLE,
@@ -45,7 +45,7 @@ def bursts_explain(study: Study, links: Stack) -> bool:
 
 def _with_both_floors(study: Study, links: Stack) -> list[Stack]:
     kind = links.kind
-    if kind.meas not in METRICS or METRICS[kind.meas].of != "envelopes":
+    if kind.meas not in ENVELOPES:
         return []
     kinds = [kind, floor_of(kind), replace(kind, data=SHIFTED)]
     stacks = study.cohort.matched(kinds) if kinds[2] in study.cohort else []

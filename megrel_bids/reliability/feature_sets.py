@@ -8,7 +8,7 @@ import pandas as pd
 from megrel_bids.arrays import FloatArray, IntArray
 from megrel_bids.derivatives.names import SET_KEYS
 from megrel_bids.derivatives.tsv import MISSING
-from megrel_bids.reliability.logarithms import LOGARITHMS
+from megrel_bids.features.registry import LOGARITHMS
 from megrel_bids.reliability.stacks import Stack, mean
 
 GEOMETRIC = "The mean of absolute or dipole power is geometric."

@@ -8,7 +8,7 @@ import pandas as pd
 
 from megrel_bids.arrays import FloatArray
 from megrel_bids.derivatives.names import BURSTS, OLDER_FLOOR, SCRAMBLED, SENSORS, SET_KEYS
-from megrel_bids.features.connectivity.maths.coupling import METRICS
+from megrel_bids.features.registry import ENVELOPES, LOGARITHMS, ROOM_FLOORED
 from megrel_bids.reliability.bursts import bursts_explain, p_beyond_bursts
 from megrel_bids.reliability.feature_sets import FeatureSets
 from megrel_bids.reliability.maths import floors
@@ -23,9 +23,6 @@ _FLOOR_COLUMNS = [
     *("difference", "difference_low", "difference_high", "n_paired", "links_above_floor"),
 ]
 _LAST_COLUMNS = ["verdict", "leakage_share", "noise_share", "withheld"]
-# The kinds of power to which the room's adds, as it does not to a ratio or a frequency.
-_ADDITIVE = ("absolute", "dipole_power")
-_ENVELOPES = [name for name, metric in METRICS.items() if metric.of == "envelopes"]
 
 
 def run(study: Study) -> None:
@@ -84,9 +81,9 @@ def _verdict(study: Study, row: Any) -> tuple[str | None, str | None]:
         gain=row.difference,
         least_gain=row.difference_low,
         share=row.share,
-        floor_is_added=row.feature == "power",
+        floor_is_added=row.feature in ROOM_FLOORED,
     ).verdict(study.options.grades[0], study.options.floor_margin)
-    if said != floors.ABOVE or row.feature == "power":
+    if said != floors.ABOVE or row.feature in ROOM_FLOORED:
         return said, None
     if isinstance(row.floor_reference, str) and row.floor_reference != SCRAMBLED:
         return floors.UNDECIDED, OLDER_FLOOR
@@ -96,7 +93,7 @@ def _verdict(study: Study, row: Any) -> tuple[str | None, str | None]:
 def _bursts_beat_floor(sets: pd.DataFrame) -> pd.Series:
     """A lone source's bursts reach most sensors, and enough regions to move a sum over links."""
     widely = (sets["place"] == SENSORS) | (sets["feature"] != "connectivity")
-    return sets["metric"].isin(_ENVELOPES) & widely
+    return sets["metric"].isin(ENVELOPES) & widely
 
 
 def _share_misleads(table: pd.DataFrame) -> pd.Series:
@@ -151,7 +148,7 @@ def _against_floor(
         difference_high=difference_high,
         n_paired=difference.n,
     )
-    if real.kind.suffix == "power":
+    if real.kind.suffix in ROOM_FLOORED:
         share = _noise_share(real, floor, sets)
         return table.assign(noise_share=share, share=share)
     if not _is_null_for_coupling(study, floor):
@@ -171,14 +168,14 @@ def _noise_share(real: Stack, floor: Stack, sets: FeatureSets) -> FloatArray:
     keys = list(zip(sets.keys["band"], sets.keys["measure"], strict=True))
     known = dict(zip(keys, np.where(is_power, np.maximum(*shares), np.nan), strict=True))
     linear = [(band, measure.removeprefix("log_")) for band, measure in keys]
-    return np.array([known.get(key, np.nan) if key[1] in _ADDITIVE else np.nan for key in linear])
+    return np.array([known.get(key, np.nan) if key[1] in LOGARITHMS else np.nan for key in linear])
 
 
 def _links_above_floor(study: Study, real: Stack, floor: Stack) -> pd.DataFrame:
     of_real, of_floor, options = study.icc(real), study.icc(floor), study.options
     p = floors.p_above_floor(of_real, of_floor, options.icc_form)
     coupled = floors.is_coupled(real.values, floor.values)
-    if real.kind.meas in _ENVELOPES:
+    if real.kind.meas in ENVELOPES:
         p = p_beyond_bursts(study, real, p)
     else:
         beyond = floors.p_beyond_faint_floor(of_real, real.values, floor.values, options.icc_form)
@@ -213,7 +210,7 @@ def _describe(study: Study, parts: list[pd.DataFrame]) -> None:
             "controlled in each metric and band, and half of it spent on the links whose mean "
             "exceeded their floor's [@genovese2006]."
         )
-    if (floored["feature"] == "power").any():
+    if floored["feature"].isin(ROOM_FLOORED).any():
         _warn_of_short_rooms(study)
 
 

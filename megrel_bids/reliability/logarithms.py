@@ -5,10 +5,8 @@ import pandas as pd
 
 from megrel_bids.derivatives.catalogue import Kind
 from megrel_bids.derivatives.feature_reader import Features
+from megrel_bids.features.registry import LOGARITHMS
 from megrel_bids.notes import Notes
-
-LOGARITHMS = {"absolute": "log_absolute", "dipole_power": "log_dipole_power"}
-"""The measures of power that span orders of magnitude, and the names of their logarithms."""
 
 # Added to a row's id, so that its logarithm too has one id in every kind of its place.
 _ID_OFFSET = 1 << 40

@@ -13,12 +13,14 @@ from megrel_bids.arrays import BoolArray, FloatArray, IntArray
 from megrel_bids.derivatives.catalogue import MAP_SUFFIXES, Kind, StoredRecording
 from megrel_bids.derivatives.feature_reader import FeatureReader, Features
 from megrel_bids.derivatives.parsing import has_values
+from megrel_bids.features.registry import MEASURES, ROOM_FLOORED, TABLES
 from megrel_bids.notes import Notes
 from megrel_bids.reliability.logarithms import with_logarithms
 
 # Parsing text is the slowest step, so no file is read twice. Past this much, arrays wait on disk.
 _MEMORY_BYTES = 400 * 2**20
-_MEASURES_WITHOUT_REFERENCE = ("relative", "alpha_frequency", "dipole_power", "log_dipole_power")
+_WITHOUT_REFERENCE = [name for name, each in MEASURES.items() if each.over != "noise"]
+_SHARES_OF_BANDS = [name for name, each in MEASURES.items() if each.over == "bands"]
 
 _Members = dict[tuple[int, int], list[int]]
 """The recordings in each repeat of each participant."""
@@ -80,7 +82,7 @@ class Cohort:
     def _find_kinds(self) -> list[Kind]:
         examples = {kind: path for each in self.recordings for kind, path in each.files.items()}
         for kind, path in list(examples.items()):
-            is_known = kind.suffix in ("relmat", "power", "graph", *MAP_SUFFIXES)
+            is_known = kind.suffix in ("relmat", *TABLES, *MAP_SUFFIXES)
             if not is_known and not has_values(path):
                 self._notes.warn(f"Tables like {path.name} have no `value` column: left out.")
                 del examples[kind]
@@ -186,10 +188,10 @@ class Cohort:
     def _keep_comparable(self, kind: Kind, features: Features) -> None:
         """Values against different noise, or shares of different bands, are not one quantity."""
         keys, is_floor = features.keys, kind.data == "floor"
-        if is_floor and kind.suffix == "power":
+        if is_floor and kind.suffix in ROOM_FLOORED:
             self._drop_shared_rooms(features)
         measures = keys["measure"] if kind.suffix == "power" else pd.Series(kind.meas, keys.index)
-        against_noise = ~measures.isin(_MEASURES_WITHOUT_REFERENCE).to_numpy() | is_floor
+        against_noise = ~measures.isin(_WITHOUT_REFERENCE).to_numpy() | is_floor
         reference = self._keep_one_basis(
             features,
             [each.noise_references.get(kind, "") for each in self.recordings],
@@ -202,7 +204,7 @@ class Cohort:
         self._keep_one_basis(
             features,
             [each.band_sets.get(kind, "") for each in self.recordings],
-            (measures == "relative").to_numpy(),
+            measures.isin(_SHARES_OF_BANDS).to_numpy(),
             f"Relative power in {kind.where} uses only the recordings with the bands",
         )
 

@@ -25,6 +25,9 @@ from megrel_bids.settings.all_settings import Settings
 MIN_PARTICIPANTS = 3
 MIN_LINKS = 3
 
+Files = dict[int, Path]
+"""The files of one kind, by the index of their recording in the cohort."""
+
 
 @dataclass
 class Study:
@@ -145,6 +148,18 @@ class Study:
         if kind.suffix not in ("relmat", "map"):
             kind = replace(kind, desc="+".join(filter(None, (kind.desc, kind.suffix))))
         return replace(kind, stem=self.condition, suffix="icc")
+
+
+def attachments(study: Study, suffix: str, controls: bool = False) -> Iterator[tuple[Kind, Files]]:
+    """Each kind of participant file with this suffix, or else the controls', by band."""
+    found: dict[Kind, Files] = {}
+    for index, recording in enumerate(study.cohort.recordings):
+        for kind, path in recording.attachments.items():
+            if kind.suffix == suffix and bool(kind.data) == controls:
+                found.setdefault(kind, {})[index] = path
+    lows = {name: low for name, (low, _) in study.settings.bands.items()}
+    for kind in sorted(found, key=lambda k: (k.where, k.meas, lows.get(k.desc, np.inf), k.desc)):
+        yield kind, found[kind]
 
 
 def floor_of(kind: Kind) -> Kind:

@@ -1,21 +1,8 @@
 """How the pages name things. A name that is not listed here shows as it is."""
 
 from megrel_bids.derivatives.names import HELMET, SEEDS, SENSORS
+from megrel_bids.features.registry import MEASURES, METRICS
 from megrel_bids.wording import opening
-
-# In the order of the pages: the short name, and what it stands for.
-METRICS = {
-    "plv": ("PLV", "phase-locking value"),
-    "iplv": ("iPLV", "imaginary part of the PLV"),
-    "pli": ("PLI", "phase lag index"),
-    "dwpli": ("dwPLI", "debiased weighted PLI"),
-    "aec": ("AEC", "envelope correlation"),
-    "lcaec": ("lcAEC", "leakage-corrected AEC"),
-    "oaec": ("oAEC", "orthogonalised AEC"),
-    "bwc": ("BWC", "weight correlation"),
-}
-WEIGHTS = "bwc"
-"""Not a measure of the brain: it describes the beamformer."""
 
 USUAL_BANDS = {
     "delta": 2.0,
@@ -27,11 +14,6 @@ USUAL_BANDS = {
     "gamma": 30.0,
     "lowgamma": 30.0,
     "highgamma": 55.0,
-}
-_MEASURES = {
-    "absolute": "absolute power",
-    "relative": "relative power",
-    "log_absolute": "log absolute power",
 }
 SENSOR_TYPES = {"mag": "Magnetometers", "grad": "Planar gradiometers"}
 """Axial gradiometers count as magnetometers."""
@@ -46,7 +28,13 @@ _PLACES = {
 
 
 def metric_name(metric: str) -> str:
-    return METRICS[metric][0] if metric in METRICS else metric
+    return METRICS[metric].label if metric in METRICS else metric
+
+
+def metric_gloss(metric: str) -> str:
+    """What its label stands for."""
+    known = METRICS.get(metric)
+    return (known.gloss or known.description.lower()) if known else ""
 
 
 def metric_order(metric: str) -> tuple[int, str]:
@@ -57,7 +45,8 @@ def metric_order(metric: str) -> tuple[int, str]:
 
 def measure_name(metric: str, measure: str = "", threshold: str = "") -> str:
     """Such as ``PLV``, ``relative power`` or ``PLV path length (omst)``."""
-    words = [metric_name(metric), _MEASURES.get(measure, measure.replace("_", " "))]
+    called = MEASURES[measure].called if measure in MEASURES else measure.replace("_", " ")
+    words = [metric_name(metric), called]
     words += [f"({threshold})"] if threshold not in ("", "none") else []
     return " ".join(filter(None, words))
 

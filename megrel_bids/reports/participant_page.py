@@ -5,34 +5,34 @@ import hashlib
 from pathlib import Path
 
 from megrel_bids.errors import ExitCode, MegrelError
-from megrel_bids.features.connectivity import own_matrix_section as matrices
-from megrel_bids.features.power import own_power_section as power
+from megrel_bids.features.registry import FEATURES
 from megrel_bids.reports.blocks import Page
 from megrel_bids.reports.folder import Folder
 from megrel_bids.reports.methods import describe, methods_section, write_citation
 from megrel_bids.reports.page import build_sections, write_page
-from megrel_bids.reports.participant import bad_channel_section as channels
-from megrel_bids.reports.participant import component_section as components
-from megrel_bids.reports.participant import coregistration_section as coregistration
-from megrel_bids.reports.participant import failure_section as failures
-from megrel_bids.reports.participant import movement_section as movement
-from megrel_bids.reports.participant import overview_section as overview
-from megrel_bids.reports.participant import spectra_section as spectra
-from megrel_bids.reports.participant import timeline_section as timeline
+from megrel_bids.reports.participant import (
+    bad_channel_section,
+    component_section,
+    coregistration_section,
+    failure_section,
+    movement_section,
+    overview_section,
+    spectra_section,
+    timeline_section,
+)
 from megrel_bids.reports.participant.subject import read_participant
 from megrel_bids.reports.revision_notices import participant_notices
 
 SECTIONS = (
-    failures.section,
-    overview.section,
-    spectra.section,
-    channels.section,
-    components.section,
-    timeline.section,
-    movement.section,
-    coregistration.section,
-    power.section,
-    matrices.section,
+    failure_section.section,
+    overview_section.section,
+    spectra_section.section,
+    bad_channel_section.section,
+    component_section.section,
+    timeline_section.section,
+    movement_section.section,
+    coregistration_section.section,
+    *(section for feature in FEATURES for section in feature.own_sections),
 )
 
 

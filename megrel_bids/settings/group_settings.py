@@ -4,63 +4,21 @@ from typing import Annotated, Literal
 
 from pydantic import Field, field_validator
 
+from megrel_bids.features.registry import ANALYSES
 from megrel_bids.settings.section import Section
 from megrel_bids.settings.similarity_settings import SimilaritySection
 from megrel_bids.settings.state_settings import StatesSection
 
-AnalysisName = Literal[
-    "surrogates",
-    "states",
-    "windowsearch",
-    "icc",
-    "maps",
-    "headline",
-    "networks",
-    "seedmaps",
-    "sensortypes",
-    "emptyrooms",
-    "variation",
-    "pearson",
-    "diffusion",
-    "thresholds",
-    "similarity",
-    "kendall",
-    "leakage",
-    "sensorsource",
-    "identification",
-    "length",
-    "planning",
-    "covariates",
-]
 Share = Annotated[float, Field(gt=0, lt=1)]
 
 
 class Reliability(Section):
     """The statistics of the group level."""
 
-    analyses: tuple[AnalysisName, ...] = Field(
-        default=(
-            "surrogates",
-            "states",
-            "windowsearch",
-            "icc",
-            "maps",
-            "headline",
-            "networks",
-            "seedmaps",
-            "sensortypes",
-            "thresholds",
-            "kendall",
-            "leakage",
-            "sensorsource",
-            "identification",
-            "length",
-            "planning",
-            "covariates",
-        ),
-        min_length=1,
+    analyses: tuple[str, ...] = Field(
+        default=tuple(name for name, each in ANALYSES.items() if each.by_default), min_length=1
     )
-    """The analyses to run; each is left out, with a note, where the results do not allow it."""
+    """The [analyses](catalogue.md#analyses) to run; one that the results do not allow is noted."""
     icc_form: Literal["1,1", "2,1", "3,1"] = "1,1"
     """Shrout and Fleiss's ICC: one-way, absolute agreement, or consistency."""
     confidence: float = Field(default=0.95, ge=0.5, lt=1)

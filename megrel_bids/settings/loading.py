@@ -11,6 +11,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from megrel_bids.errors import ExitCode, MegrelError
+from megrel_bids.features.registry import ANALYSES
 from megrel_bids.notes import Notes
 from megrel_bids.settings.all_settings import Settings
 from megrel_bids.settings.measure_settings import STANDARD_BANDS
@@ -63,6 +64,14 @@ def resolve_settings(
     if request.bands:
         bands = _choose_bands(request.bands, settings.bands)
         settings = override(settings, {"bands": bands}, "--bands")
+    # What a folder has stored must open, so the group level only notes an unknown name there.
+    accepted = {*ANALYSES, *(stored.reliability.analyses if stored else ())}
+    if unknown := [name for name in settings.reliability.analyses if name not in accepted]:
+        raise MegrelError(
+            f"reliability.analyses cannot be {unknown[0][:60]!r}. "
+            f"Choose among: {', '.join(ANALYSES)}.",
+            ExitCode.USAGE,
+        )
     return settings
 
 

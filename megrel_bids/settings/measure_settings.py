@@ -1,9 +1,10 @@
 """Settings of the measures that each recording yields."""
 
-from typing import Annotated, Literal, TypeVar
+from typing import TYPE_CHECKING, Annotated, Literal, TypeVar
 
 from pydantic import AfterValidator, Field, StringConstraints
 
+from megrel_bids.features.registry import METRICS
 from megrel_bids.limits import MAX_BANDS
 from megrel_bids.settings.section import Section
 
@@ -28,7 +29,10 @@ def _distinct_file_names(bands: dict[str, T]) -> dict[str, T]:
 
 Band = Annotated[tuple[float, float], AfterValidator(_rising)]
 BandName = Annotated[str, StringConstraints(pattern=r"^[A-Za-z][A-Za-z0-9]{0,31}$")]
-Metric = Literal["plv", "pli", "iplv", "dwpli", "aec", "lcaec", "oaec", "bwc"]
+if TYPE_CHECKING:
+    Metric = str
+else:
+    Metric = Literal[tuple(METRICS)]
 Space = Literal["sensor", "source"]
 SensorType = Literal["mag", "grad"]
 Threshold = Literal["none", "proportional", "omst", "proportional-gce", "omst-gce"]

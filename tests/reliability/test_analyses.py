@@ -1,7 +1,6 @@
 """Each analysis through the whole level, against what was planted."""
 
 import shutil
-from typing import get_args
 
 import nibabel as nib
 import numpy as np
@@ -13,8 +12,6 @@ from scipy import stats
 from megrel_bids.errors import MegrelError
 from megrel_bids.reliability import stacks as cohort_module
 from megrel_bids.reliability.maths.intraclass import icc
-from megrel_bids.settings.group_settings import AnalysisName
-from megrel_bids.workflows.group.group_level import ANALYSES
 from tests.reliability.by_hand import (
     PLV,
     edit_json,
@@ -45,10 +42,6 @@ def planted(tmp_path_factory):
 def links_of_atlas(folder, name):
     rows = table(folder, name).query("feature == 'connectivity' and place == 'atlas-DK'")
     return rows.set_index("metric")
-
-
-def test_every_analysis_can_be_chosen():
-    assert tuple(ANALYSES) == get_args(AnalysisName)
 
 
 @pytest.mark.parametrize(

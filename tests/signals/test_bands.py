@@ -3,8 +3,9 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from megrel_bids.errors import MegrelError
-from megrel_bids.features.connectivity.maths.coupling import METRICS, coupling
+from megrel_bids.features.connectivity.maths.coupling import coupling
 from megrel_bids.features.connectivity.maths.coupling_options import CouplingOptions
+from megrel_bids.features.registry import COUPLINGS
 from megrel_bids.notes import Notes
 from megrel_bids.signals.bands import CleanSignals
 from megrel_bids.signals.multitaper import cross_spectra
@@ -60,7 +61,7 @@ def test_nothing_outside_the_spans_matters(junk):
     def results(values):
         clean = epoched(values, 100, 2, spans, edge=0.2)
         band = clean.band(2, 4)
-        matrices = [coupling(band, metric, CouplingOptions(), Notes()) for metric in METRICS]
+        matrices = [coupling(band, metric, CouplingOptions(), Notes()) for metric in COUPLINGS]
         return [band.covariance(), cross_spectra(clean, 45, Notes()).matrices, *matrices]
 
     for ours, expected in zip(results(spoiled), results(data), strict=True):
@@ -83,7 +84,7 @@ def test_covariance_is_that_of_the_real_band_signals():
     assert_allclose(band.covariance(), [[2, 1.5], [1.5, 4.5]], rtol=1e-3)
 
 
-@pytest.mark.parametrize("metric", METRICS)
+@pytest.mark.parametrize("metric", COUPLINGS)
 def test_projecting_after_filtering_equals_projecting_before(metric):
     rng = np.random.default_rng(1)
     data, first, second = noise(4, 3000), rng.normal(size=(6, 4)), rng.normal(size=(3, 6))

@@ -1,64 +1,71 @@
 """The step that writes a matrix for each place, metric and band."""
 
-from dataclasses import replace
+from dataclasses import fields, replace
 from zlib import crc32
 
 import numpy as np
 
+from megrel_bids.arrays import FloatArray
 from megrel_bids.derivatives.names import SENSORS, SHIFTED
-from megrel_bids.features.connectivity.maths.coupling import METRICS, coupling
+from megrel_bids.derivatives.writing import Sidecar
+from megrel_bids.features.connectivity.maths.coupling import coupling
+from megrel_bids.features.connectivity.maths.coupling_options import CouplingOptions
+from megrel_bids.features.entries import Floor, Metric
+from megrel_bids.features.registry import METRICS
 from megrel_bids.measuring.analysis import Analysis, Place
 from megrel_bids.signals.bands import BandSignals
 from megrel_bids.signals.scrambling import shifted_apart
-from megrel_bids.sources.regions import weight_correlation
 
-WEIGHT_CORRELATION = "bwc"
-_WEIGHT_CORRELATION_DESCRIPTION = "Absolute correlation of beamformer weights"
+
+def coupling_options(analysis: Analysis) -> CouplingOptions:
+    section = analysis.settings.connectivity
+    return CouplingOptions(**{f.name: getattr(section, f.name) for f in fields(CouplingOptions)})
+
+
+def metric_sidecar(analysis: Analysis, metric: Metric, band: str, of_what: str = "") -> Sidecar:
+    """Also puts the metric into the methods text."""
+    analysis.notes.method(metric.method)
+    return {
+        "Description": f"{metric.description} {of_what}".strip(),
+        "Units": "dimensionless",
+        "Method": metric.name,
+        "BandHz": analysis.bands[band],
+        "SensorType": analysis.sensor_type,
+    }
 
 
 def measure_connectivity(analysis: Analysis) -> None:
-    metrics, places = analysis.settings.connectivity.metrics, analysis.places()
-    coupled = [metric for metric in metrics if metric != WEIGHT_CORRELATION]
-    if not metrics or not places:
+    metrics = [METRICS[name] for name in analysis.settings.connectivity.metrics]
+    if analysis.filters_from:
+        metrics = [metric for metric in metrics if metric.floor is not Floor.NONE]
+    if not metrics or not (places := analysis.places()):
         return
-    if coupled:
-        names = ", ".join(METRICS[metric].description.lower() for metric in coupled)
-        analysis.notes.method(
-            f"Connectivity was measured on band-limited analytic signals as: {names}."
-        )
-    options = analysis.coupling_options
+    if any(metric.of != "weights" for metric in metrics):
+        analysis.notes.method("Connectivity was measured on band-limited analytic signals.")
+    options = coupling_options(analysis)
     for band, edges in analysis.bands.items():
         components = analysis.band_signals(edges)
         analysis.once(("covariance", edges), components.covariance)
         for place in places:
             weights = place.weights(edges)
             signals = components.project(weights)
-            for metric in coupled:
-                values = coupling(signals, metric, options, analysis.notes)
-                analysis.matrices[place.where, metric, band] = values
-                name = analysis.name("relmat", place.where, meas=metric, desc=band)
-                sidecar = _sidecar(analysis, METRICS[metric].description, metric, band)
-                analysis.writer.matrix(name, place.nodes, values, sidecar)
+            for metric in metrics:
+                if metric.of != "weights":
+                    values = coupling(signals, metric.name, options, analysis.notes)
+                    analysis.matrices[place.where, metric.name, band] = values
+                    _write(analysis, place, metric, band, values)
+                elif place.where != SENSORS:
+                    values = metric.compute(weights @ analysis.main.basis.T)
+                    _write(analysis, place, metric, band, values)
             if place.where != SENSORS and not analysis.data and analysis.settings.controls.floor:
-                _measure_shifted(analysis, place, band, components)
-            # The floor has the recording's own weights, and so nothing to add.
-            if (
-                WEIGHT_CORRELATION in metrics
-                and place.where != SENSORS
-                and not analysis.filters_from
-            ):
-                values = weight_correlation(weights @ analysis.main.basis.T)
-                name = analysis.name("relmat", place.where, meas=WEIGHT_CORRELATION, desc=band)
-                sidecar = _sidecar(
-                    analysis, _WEIGHT_CORRELATION_DESCRIPTION, WEIGHT_CORRELATION, band
-                )
-                analysis.writer.matrix(name, place.nodes, values, sidecar)
+                envelopes = [metric for metric in metrics if metric.of == "envelopes"]
+                _measure_shifted(analysis, place, envelopes, band, components)
 
 
-def _measure_shifted(analysis: Analysis, place: Place, band: str, components: BandSignals) -> None:
+def _measure_shifted(
+    analysis: Analysis, place: Place, metrics: list[Metric], band: str, components: BandSignals
+) -> None:
     """The envelopes' links that lone bursting sources make by their leakage."""
-    chosen = analysis.settings.connectivity.metrics
-    metrics = [name for name in chosen if name in METRICS and METRICS[name].of == "envelopes"]
     if not metrics:
         return
     analysis.notes.method(
@@ -68,18 +75,13 @@ def _measure_shifted(analysis: Analysis, place: Place, band: str, components: Ba
     seed = [analysis.settings.random_seed, crc32(f"{analysis.stem} {band}".encode())]
     shifted = shifted_apart(components, np.random.default_rng(seed))
     signals = shifted.project(place.weights(analysis.bands[band]))
+    writer = analysis.writer.extended({"NoiseReference": SHIFTED})
+    twin = replace(analysis, data=SHIFTED, writer=writer)
     for metric in metrics:
-        values = coupling(signals, metric, analysis.coupling_options, analysis.notes)
-        name = replace(analysis.name("relmat", place.where, meas=metric, desc=band), data=SHIFTED)
-        sidecar = _sidecar(analysis, METRICS[metric].description, metric, band)
-        analysis.writer.matrix(name, place.nodes, values, sidecar | {"NoiseReference": SHIFTED})
+        values = coupling(signals, metric.name, coupling_options(analysis), analysis.notes)
+        _write(twin, place, metric, band, values)
 
 
-def _sidecar(analysis: Analysis, description: str, metric: str, band: str) -> dict[str, object]:
-    return {
-        "Description": description,
-        "Units": "dimensionless",
-        "Method": metric,
-        "BandHz": analysis.bands[band],
-        "SensorType": analysis.sensor_type,
-    }
+def _write(analysis: Analysis, place: Place, metric: Metric, band: str, values: FloatArray) -> None:
+    name = analysis.name("relmat", place.where, meas=metric.name, desc=band)
+    analysis.writer.matrix(name, place.nodes, values, metric_sidecar(analysis, metric, band))

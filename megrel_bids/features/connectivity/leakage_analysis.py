@@ -13,18 +13,17 @@ from megrel_bids.features.connectivity.maths.leakage_model import (
     robust_columns,
     strength_correlations,
 )
+from megrel_bids.features.connectivity.metrics import BWC
 from megrel_bids.reliability.maths.icc_columns import bonferroni
 from megrel_bids.reliability.maths.variation import correlation_p
 from megrel_bids.reliability.stacks import Stack
 from megrel_bids.reliability.study import MIN_LINKS, Study, link_columns
 
-_WEIGHTS = "bwc"
-
 
 def run(study: Study) -> None:
-    weights = [kind for kind in study.cohort.kinds("relmat") if kind.meas == _WEIGHTS]
+    weights = [kind for kind in study.cohort.kinds("relmat") if kind.meas == BWC.name]
     if not weights:
-        study.leave_out("The leakage model", f"there are no matrices of {_WEIGHTS}")
+        study.leave_out("The leakage model", f"there are no matrices of {BWC.name}")
     models = defaultdict(list)
     links: dict[str, list[pd.DataFrame]] = defaultdict(list)
     for stack in study.repeated(weights):
@@ -64,7 +63,7 @@ def _one_band(study: Study, weights: Stack) -> tuple[pd.DataFrame, list[pd.DataF
         kind
         for kind in study.cohort.kinds("relmat")
         if (kind.where, kind.desc) == (weights.kind.where, weights.kind.desc)
-        and kind.meas != _WEIGHTS
+        and kind.meas != BWC.name
     ]
     metrics, correlations = {}, []
     for stack in study.repeated(others):

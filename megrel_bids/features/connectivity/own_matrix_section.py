@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from megrel_bids.derivatives.parsing import read_matrix
+from megrel_bids.features.registry import METRICS
 from megrel_bids.notes import Notes
 from megrel_bids.reports.blocks import Gallery, Section, Tile, tabs
 from megrel_bids.reports.figures.colours import Scale
@@ -27,7 +28,7 @@ def section(participant: Participant) -> Section:
     panes = {
         place_name(place): tabs(
             {
-                metric_name(metric): [_gallery(metric_name(metric), found[place][metric], on_page)]
+                metric_name(metric): [_gallery(metric, found[place][metric], on_page)]
                 for metric in sorted(found[place], key=metric_order)
             }
         )
@@ -40,10 +41,11 @@ def section(participant: Participant) -> Section:
     )
 
 
-def _gallery(metric: str, results: Labelled, on_page: int) -> Gallery:
+def _gallery(name: str, results: Labelled, on_page: int) -> Gallery:
     read = [read_matrix(result.path, Notes()) for _, result in results]
     nodes = pd.Index(node_order(node for names, _ in read for node in names))
-    scale = Scale.spanning(metric, np.concatenate([links for _, links in read]))
+    metric, bounds = metric_name(name), METRICS[name].bounds if name in METRICS else None
+    scale = Scale.spanning(metric, np.concatenate([links for _, links in read]), bounds)
     block, tiles = block_size(len(nodes), on_page), {}
     for (label, result), (names, links) in zip(results, read, strict=True):
         first, second = nodes.get_indexer(names)[np.array(np.triu_indices(len(names), 1))]

@@ -1,6 +1,6 @@
 """Learning states from the eigenvalues that the participant level stored."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, fields
 from pathlib import Path
 
@@ -9,7 +9,6 @@ from scipy.sparse import csr_array
 
 from megrel_bids.arrays import FloatArray, IntArray
 from megrel_bids.derivatives.archives import read_arrays
-from megrel_bids.derivatives.catalogue import Kind
 from megrel_bids.errors import MegrelError
 from megrel_bids.features.dynamics.maths.neural_gas import (
     Codebook,
@@ -18,24 +17,10 @@ from megrel_bids.features.dynamics.maths.neural_gas import (
     nearest_states,
     reconstruction_error,
 )
-from megrel_bids.reliability.study import Study
+from megrel_bids.reliability.study import Files, Study
 
-Files = dict[int, Path]
-"""The files of one kind, by the index of their recording in the cohort."""
 Reader = Callable[[Path, int], csr_array]
 """Gives a file's eigenvalues (n_windows, width), for a width."""
-
-
-def attachments(study: Study, suffix: str, controls: bool = False) -> Iterator[tuple[Kind, Files]]:
-    """Each kind of participant file with this suffix, or else the controls', by band."""
-    found: dict[Kind, Files] = {}
-    for index, recording in enumerate(study.cohort.recordings):
-        for kind, path in recording.attachments.items():
-            if kind.suffix == suffix and bool(kind.data) == controls:
-                found.setdefault(kind, {})[index] = path
-    lows = {name: low for name, (low, _) in study.settings.bands.items()}
-    for kind in sorted(found, key=lambda k: (k.where, k.meas, lows.get(k.desc, np.inf), k.desc)):
-        yield kind, found[kind]
 
 
 @dataclass(frozen=True)

@@ -17,12 +17,16 @@ from megrel_bids.derivatives.catalogue import Kind
 from megrel_bids.derivatives.feature_reader import Features
 from megrel_bids.derivatives.tsv import MISSING
 from megrel_bids.errors import MegrelError
-from megrel_bids.features.dynamics import state_graphs
+from megrel_bids.features.dynamics import (
+    OCCUPANCY,
+    STATE_TABLE,
+    TRANSITION_PROBABILITY,
+    TRANSITION_RATE,
+    state_graphs,
+)
 from megrel_bids.features.dynamics.codebooks import (
-    Files,
     LearnedStates,
     assign_states,
-    attachments,
     codebook_key,
     eigenvalues,
     learn_states,
@@ -30,9 +34,8 @@ from megrel_bids.features.dynamics.codebooks import (
 )
 from megrel_bids.features.dynamics.maths.neural_gas import state_statistics
 from megrel_bids.reliability.scrambled_study import scrambled_study
-from megrel_bids.reliability.study import Study, floor_of
+from megrel_bids.reliability.study import Files, Study, attachments, floor_of
 
-FEATURES = "dynamics"
 _Tables = defaultdict[tuple[str, str], list[pd.DataFrame]]
 _DESCRIPTIONS = {
     "states": "Each state's share of the windows, the codebook's size and error, and the "
@@ -77,7 +80,7 @@ def run(study: Study) -> None:
         keys = pd.concat([keys for keys, _ in found], ignore_index=True)
         for data in sorted({data for _, values in found for data in values}):
             joined = np.hstack([own.get(data, np.nan * own[""]) for _, own in found])
-            kind = Kind("", FEATURES, where, data=data)
+            kind = Kind("", STATE_TABLE.suffix, where, data=data)
             study.cohort.add(kind, Features(np.arange(len(keys)), keys, joined), "windows")
             if not data:
                 _write_statistics(study, where, keys, joined)
@@ -126,9 +129,9 @@ def _write_sequences(study: Study, kind: Kind, files: Files, states: LearnedStat
 def _keys(kind: Kind, n_states: int) -> pd.DataFrame:
     names = [str(state + 1) for state in range(n_states)]
     rows = [
-        ("transition_rate", MISSING, MISSING),
-        *product(["occupancy"], names, [MISSING]),
-        *product(["transition_probability"], names, names),
+        (TRANSITION_RATE.name, MISSING, MISSING),
+        *product([OCCUPANCY.name], names, [MISSING]),
+        *product([TRANSITION_PROBABILITY.name], names, names),
     ]
     columns = ["metric", "band", "measure", "state", "next_state"]
     return pd.DataFrame([(kind.meas, kind.desc, *row) for row in rows], columns=columns)
@@ -206,7 +209,7 @@ def _write_statistics(study: Study, where: str, keys: pd.DataFrame, values: Floa
         )
     ]
     description = "Each recording's transition rate, occupancies and Markov matrix."
-    study.write(FEATURES, parts, description, where)
+    study.write(STATE_TABLE.suffix, parts, description, where)
 
 
 def _describe(study: Study, kind: Kind, states: LearnedStates) -> None:

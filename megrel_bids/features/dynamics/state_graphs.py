@@ -10,7 +10,8 @@ import pandas as pd
 from megrel_bids.arrays import FloatArray
 from megrel_bids.derivatives.archives import read_arrays
 from megrel_bids.errors import MegrelError
-from megrel_bids.features.dynamics.codebooks import Files, LearnedStates
+from megrel_bids.features.dynamics.codebooks import LearnedStates
+from megrel_bids.reliability.study import Files
 
 _SIDE = re.compile(r"(_[LR]|-[lr]h)$")
 

@@ -4,8 +4,7 @@ from collections import defaultdict
 
 import pandas as pd
 
-from megrel_bids.features.dynamics.codebooks import attachments
-from megrel_bids.reliability.study import Study
+from megrel_bids.reliability.study import Study, attachments
 from megrel_bids.text.delimited import read_table, to_numbers
 
 _NUMBERS = ["graphs", "kept", "kept_uncoupled", "kept_in_trees", "empty"]

@@ -8,6 +8,7 @@ from megrel_bids.features.dynamics.maths.surrogates import (
     SurrogateTest,
     draw_cuts,
 )
+from megrel_bids.features.registry import COUPLINGS
 from megrel_bids.measuring.analysis import Analysis, Band, Place
 from megrel_bids.signals.bands import BandSignals, CleanSignals
 
@@ -15,7 +16,7 @@ from megrel_bids.signals.bands import BandSignals, CleanSignals
 def tested_metrics(analysis: Analysis) -> list[str]:
     """The chosen metrics that have surrogates and windows."""
     chosen = analysis.settings.connectivity.metrics
-    if others := [metric for metric in chosen if metric not in (*SURROGATE_METRICS, "bwc")]:
+    if others := [each for each in chosen if each in COUPLINGS and each not in SURROGATE_METRICS]:
         analysis.notes.warn(
             f"Surrogates and windows exist for {' and '.join(SURROGATE_METRICS)} only. The graphs "
             f"of {', '.join(others)} are static, and hold untested links."

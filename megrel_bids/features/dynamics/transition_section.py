@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from megrel_bids.features.dynamics import OCCUPANCY, TRANSITION_RATE
 from megrel_bids.reliability.maths.retest import pearson
 from megrel_bids.reports import tables
 from megrel_bids.reports.blocks import (
@@ -22,8 +23,9 @@ from megrel_bids.reports.folder import Result
 from megrel_bids.reports.group import chance, robust
 from megrel_bids.reports.group.condition import Condition
 from megrel_bids.reports.group.metric_panes import BAND_PANELS, band_axis, metric_tabs, related
+from megrel_bids.wording import opening
 
-_MEASURES = {"transition_rate": "Transition rate", "occupancy": "Occupancy"}
+_MEASURES = {each.name: opening(each.called) for each in (TRANSITION_RATE, OCCUPANCY)}
 _FEATURE = ["metric", "band", "measure", "state", "next_state"]
 _COLUMNS = {
     "band": ("Band", tables.text),

@@ -11,11 +11,11 @@ from megrel_bids.arrays import FloatArray
 from megrel_bids.derivatives.archives import read_arrays
 from megrel_bids.derivatives.names import ResultName
 from megrel_bids.features.dynamics import searched_windows
-from megrel_bids.features.dynamics.codebooks import Files, attachments, learn_states
+from megrel_bids.features.dynamics.codebooks import learn_states
 from megrel_bids.features.dynamics.maths.neural_gas import state_statistics
 from megrel_bids.reliability.maths.retest import mean_pearson, search_most_reliable
 from megrel_bids.reliability.stacks import mean
-from megrel_bids.reliability.study import Study
+from megrel_bids.reliability.study import Files, Study, attachments
 from megrel_bids.settings.loading import FORMAT_KEY
 from megrel_bids.version import FORMAT_VERSION
 

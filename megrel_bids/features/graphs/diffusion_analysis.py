@@ -9,12 +9,12 @@ import pandas as pd
 
 from megrel_bids.arrays import FloatArray
 from megrel_bids.derivatives.catalogue import Kind
-from megrel_bids.features.dynamics.codebooks import Files, attachments
+from megrel_bids.features.connectivity.metrics import BWC
 from megrel_bids.features.graphs.maths.diffusion import diffusion_distances
 from megrel_bids.features.graphs.maths.scaling import plane_scaling
 from megrel_bids.features.graphs.maths.thresholds import cost_efficient_trees
 from megrel_bids.reliability.stacks import mean
-from megrel_bids.reliability.study import Study
+from megrel_bids.reliability.study import Files, Study, attachments
 
 _FEWEST_GRAPHS = 3
 
@@ -68,7 +68,7 @@ def _sources(study: Study) -> Iterator[tuple[Kind, Files]]:
     backbones = dict(attachments(study, "backbone"))
     yield from backbones.items()
     for kind in study.cohort.kinds("relmat"):
-        if kind.meas != "bwc" and replace(kind, suffix="backbone") not in backbones:
+        if kind.meas != BWC.name and replace(kind, suffix="backbone") not in backbones:
             recordings = enumerate(study.cohort.recordings)
             yield kind, {i: each.files[kind] for i, each in recordings if kind in each.files}
 

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.stats import mannwhitneyu
 
 from megrel_bids.derivatives.names import SET_KEYS
-from megrel_bids.features.dynamics.state_analysis import FEATURES
+from megrel_bids.features.registry import TABLES
 from megrel_bids.reliability.feature_sets import FeatureSets
 from megrel_bids.reliability.maths.icc_columns import bonferroni, fdr
 from megrel_bids.reliability.maths.retest import pearson
@@ -19,7 +19,9 @@ _RANKSUM_COLUMNS = "band measure threshold metric1 metric2 r1 r2 nodes1 nodes2 p
 
 def run(study: Study) -> None:
     summaries = []
-    for stack in study.repeated(study.cohort.kinds("graph") + study.cohort.kinds(FEATURES)):
+    # The graphs first.
+    suffixes = sorted((s for s, t in TABLES.items() if t.is_correlated), key="graph".__ne__)
+    for stack in study.repeated(kind for each in suffixes for kind in study.cohort.kinds(each)):
         table = _correlations(study, stack)
         if table is None:
             study.leave_out(f"Pearson's r of {stack.kind}", "too few share a pair of repeats")

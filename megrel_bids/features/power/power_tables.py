@@ -6,10 +6,16 @@ import numpy as np
 import pandas as pd
 
 from megrel_bids.arrays import FloatArray
+from megrel_bids.features.registry import MEASURES
 
 # Each node's value, by (band, measure).
 PowerValues = dict[tuple[str, str], FloatArray]
 ALPHA_FREQUENCY = ("alpha", "alpha_frequency")
+
+
+def units(values: PowerValues, in_sources: bool = False) -> dict[str, str]:
+    measures = (MEASURES[name] for _, name in values)
+    return {each.name: (in_sources and each.source_units) or each.units for each in measures}
 
 
 def power_table(nodes: Sequence[str], values: Mapping[tuple[str, str], FloatArray]) -> pd.DataFrame:

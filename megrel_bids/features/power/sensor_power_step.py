@@ -5,6 +5,7 @@ import pandas as pd
 
 from megrel_bids.arrays import FloatArray
 from megrel_bids.derivatives.names import HELMET, SENSORS
+from megrel_bids.features.power import ABSOLUTE
 from megrel_bids.features.power.maths.band_power import absolute, alpha_frequency, relative
 from megrel_bids.features.power.maths.helmet_regions import helmet_regions
 from megrel_bids.features.power.power_tables import (
@@ -12,17 +13,13 @@ from megrel_bids.features.power.power_tables import (
     PowerValues,
     power_table,
     psd_table,
+    units,
 )
 from megrel_bids.measuring.analysis import Analysis
 
-_DENSITY = "T²/Hz; (T/m)²/Hz for planar gradiometers"
-_UNITS = {"absolute": _DENSITY, "relative": "share of all bands", "alpha_frequency": "Hz"}
-
 
 def measure_sensor_power(analysis: Analysis) -> None:
-    # White noise has the power that we gave it, which is no floor for anything.
-    on_white_noise = analysis.filters_from and not analysis.main.noise
-    if "sensor" not in analysis.settings.power.spaces or on_white_noise:
+    if "sensor" not in analysis.settings.power.spaces:
         return
     power, helmet, densities = [], [], []
     for kind, sensors in analysis.sensors.items():
@@ -38,7 +35,7 @@ def measure_sensor_power(analysis: Analysis) -> None:
             }
             helmet.append(power_table([f"{region}-{kind}" for region in regions], means))
     method = f"DPSS multitaper, ±{spectra.bandwidth / 2:.3g} Hz, averaged over epochs"
-    sidecar = {"Units": _UNITS, "Method": method, "BandsHz": analysis.bands}
+    sidecar = {"Units": units(values), "Method": method, "BandsHz": analysis.bands}
     for where, tables, what in (
         (SENSORS, power, "Band power at each sensor"),
         (HELMET, helmet, "Band power, averaged over the sensors of each helmet region"),
@@ -47,7 +44,11 @@ def measure_sensor_power(analysis: Analysis) -> None:
             described = {"Description": what, **sidecar}
             analysis.writer.table(analysis.name("power", where), pd.concat(tables), described)
     if not analysis.data:
-        sidecar = {"Description": "Power spectral density", "Units": _DENSITY, "Method": method}
+        sidecar = {
+            "Description": "Power spectral density",
+            "Units": ABSOLUTE.units,
+            "Method": method,
+        }
         analysis.writer.table(analysis.name("psd", SENSORS), pd.concat(densities), sidecar)
 
 

@@ -1,5 +1,6 @@
-"""The step that writes DICS power for each region, and as dense maps."""
+"""The steps that write source power, for each region and as dense maps."""
 
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -11,6 +12,7 @@ from megrel_bids.features.power.power_tables import (
     PowerValues,
     power_table,
     psd_table,
+    units,
 )
 from megrel_bids.measuring.analysis import Analysis, Band
 from megrel_bids.measuring.controls import noise_reference
@@ -22,19 +24,12 @@ from megrel_bids.sources.region_spectra import region_spectra
 from megrel_bids.sources.regions import region_means
 
 _METHOD = "DICS with complex filters and free orientation; power is the largest eigenvalue"
-_UNITS = {
-    "absolute": "ratio to the same filter's power on the NoiseReference",
-    "relative": "share of all bands",
-    "alpha_frequency": "Hz",
-    "dipole_power": "(A·m)²/Hz",
-}
 # The density of the white noise that stands in for an empty room: 1 fT/√Hz or 1 fT/cm/√Hz.
 _WHITE_DENSITY = {"mag": 1e-30, "grad": 1e-26}
 
 
 def measure_source_power(analysis: Analysis) -> None:
-    on_white_noise = analysis.filters_from and not analysis.main.noise
-    if "source" not in analysis.settings.power.spaces or not analysis.sources or on_white_noise:
+    if "source" not in analysis.settings.power.spaces or not analysis.sources:
         return
     regions, where = analysis.sources.head.regions, analysis.sources.where
     spectra = analysis.spectra(analysis.sensor_type)
@@ -50,7 +45,11 @@ def measure_source_power(analysis: Analysis) -> None:
     sidecar = {"Method": _METHOD, "BandsHz": analysis.bands, **noise_reference(analysis)}
     if analysis.settings.power.maps and analysis.data in ("", analysis.sensor_type):
         for (band, measure), value in values.items():
-            described = {"Description": "Source power", "Units": _UNITS[measure], **sidecar}
+            described = {
+                "Description": "Source power",
+                "Units": units(values, in_sources=True)[measure],
+                **sidecar,
+            }
             write_map(analysis, value, described, meas=measure, desc=band)
 
     total = _integral(spectra, analysis.broadband)
@@ -61,11 +60,11 @@ def measure_source_power(analysis: Analysis) -> None:
         means |= {key: region_means(value, regions) for key, value in dipoles.items()}
     alpha_band = analysis.settings.power.alpha_band
     means[ALPHA_FREQUENCY] = alpha_frequency(psd, spectra.frequencies, *alpha_band)
-    units = {measure: _UNITS[measure] for _, measure in means}
+    sidecar |= {"Units": units(means, in_sources=True)}
     analysis.writer.table(
         analysis.name("power", where),
         power_table(regions.names, means),
-        {"Description": "Band power, averaged over a region's sources", "Units": units, **sidecar},
+        {"Description": "Band power, averaged over a region's sources", **sidecar},
     )
     if not analysis.data:
         analysis.writer.table(
@@ -77,6 +76,41 @@ def measure_source_power(analysis: Analysis) -> None:
                 "Method": "One DICS filter for that range; power is summed over orientations",
             },
         )
+
+
+def measure_other_sensors(analysis: Analysis) -> None:
+    """Source power again, from the other type of sensor."""
+    section, sources = analysis.settings.power, analysis.sources
+    wanted = section.both_sensor_types and "source" in section.spaces
+    if not wanted or not sources or analysis.data:
+        return
+    for kind, leads in sources.other_leads.items():
+        analysis.notes.method(
+            "Source power was estimated from magnetometers and from gradiometers separately "
+            "[@martinburo2016]."
+        )
+        model = replace(sources, leads=leads)
+        writer = analysis.writer.extended({"SensorType": kind})
+        other = replace(analysis, sensor_type=kind, sources=model, writer=writer, data=kind)
+        measure_source_power(other)
+
+
+def measure_source_variance(analysis: Analysis) -> None:
+    """Map the variance of each source's signal in each band."""
+    if not analysis.settings.power.variance_maps or not analysis.sources or analysis.data:
+        return
+    for band, edges in analysis.bands.items():
+        weights = analysis.source_weights(edges)
+        sidecar = {
+            "Description": "The variance of each source's signal in the band",
+            "Units": "(A·m)²",
+            "Method": analysis.settings.inverse.method,
+            "BandHz": edges,
+            "SensorType": analysis.sensor_type,
+        }
+        variance = np.einsum("sc,sc->s", weights @ analysis.covariance(edges), weights)
+        write_map(analysis, variance, sidecar, meas="variance", desc=band)
+    analysis.notes.method("A source's power in a band was the variance of its signal there.")
 
 
 def _filters(analysis: Analysis, band: Band) -> ComplexArray:

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from megrel_bids.arrays import FloatArray
+from megrel_bids.features.registry import LOGARITHMS
 from megrel_bids.reliability.feature_sets import FeatureSets
-from megrel_bids.reliability.logarithms import LOGARITHMS
 from megrel_bids.reliability.maths.icc_columns import fdr
 from megrel_bids.reliability.maths.rank_tests import spearman
 from megrel_bids.reliability.maths.variation import (

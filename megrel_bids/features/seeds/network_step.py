@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from megrel_bids.derivatives.names import SEEDS
+from megrel_bids.features.connectivity.connectivity_step import coupling_options
 from megrel_bids.features.seeds.maths.network_means import link_means
 from megrel_bids.features.seeds.maths.seed_couplings import seed_couplings
 from megrel_bids.features.seeds.seed_filters import seed_extent, seed_metrics, seed_regions
@@ -38,7 +39,7 @@ def measure_networks(analysis: Analysis) -> None:
 def _rows(analysis: Analysis, band: str) -> Iterator[tuple[object, ...]]:
     seeds, edges = seed_regions(analysis), analysis.bands[band]
     members = dict(zip(seeds.names, seeds.members, strict=True))
-    components, options = analysis.band_signals(edges), analysis.coupling_options
+    components, options = analysis.band_signals(edges), coupling_options(analysis)
     metrics = seed_metrics(analysis)
     for network, names in analysis.settings.seeds.networks.items():
         sources = np.unique(np.concatenate([members[name] for name in names]))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from megrel_bids.arrays import FloatArray, IntArray
-from megrel_bids.features.connectivity.maths.coupling import METRICS
+from megrel_bids.features.registry import COUPLINGS
 from megrel_bids.measuring.analysis import Analysis, Band
 from megrel_bids.sources.regions import Regions, region_weights
 
@@ -15,7 +15,7 @@ def seed_metrics(analysis: Analysis) -> list[str]:
     """The metrics that seeds are measured in; none if there are no seeds or no sources."""
     if not analysis.settings.seeds.points or not analysis.sources:
         return []
-    return [metric for metric in analysis.settings.connectivity.metrics if metric in METRICS]
+    return [metric for metric in analysis.settings.connectivity.metrics if metric in COUPLINGS]
 
 
 def seed_extent(analysis: Analysis) -> str:

@@ -3,7 +3,8 @@
 import numpy as np
 
 from megrel_bids.arrays import FloatArray
-from megrel_bids.features.connectivity.maths.coupling import METRICS
+from megrel_bids.features.connectivity.connectivity_step import coupling_options, metric_sidecar
+from megrel_bids.features.registry import COUPLINGS
 from megrel_bids.features.seeds.maths.seed_couplings import seed_couplings
 from megrel_bids.features.seeds.seed_filters import (
     MAPPED_DATA,
@@ -37,7 +38,7 @@ def _couple(
     analysis: Analysis, band: str, seeds: list[str], metrics: list[str]
 ) -> dict[str, FloatArray]:
     """By metric, the coupling (n_seeds, n_sources). A seed's own source is NaN."""
-    edges, options = analysis.bands[band], analysis.coupling_options
+    edges, options = analysis.bands[band], coupling_options(analysis)
     signals = analysis.band_signals(edges)
     analysis.once(("covariance", edges), signals.covariance)
     rows = [list(analysis.settings.seeds.points).index(seed) for seed in seeds]
@@ -50,13 +51,7 @@ def _couple(
 
 def _write(analysis: Analysis, band: str, metric: str, maps: dict[str, FloatArray]) -> None:
     section = analysis.settings.seeds
-    sidecar = {
-        "Description": f"{METRICS[metric].description} of a seed with every source",
-        "Units": "dimensionless",
-        "Method": metric,
-        "BandHz": analysis.bands[band],
-        "SensorType": analysis.sensor_type,
-    }
+    sidecar = dict(metric_sidecar(analysis, COUPLINGS[metric], band, "of a seed with every source"))
     if section.stacked:
         seeds = {"Seeds": {seed: section.points[seed] for seed in maps}}
         write_stacked_maps(analysis, maps, sidecar | seeds, meas=metric, desc=band)

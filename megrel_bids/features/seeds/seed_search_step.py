@@ -9,7 +9,8 @@ import numpy as np
 
 from megrel_bids.arrays import FloatArray, IntArray
 from megrel_bids.derivatives.archives import ARCHIVE, write_arrays
-from megrel_bids.features.connectivity.maths.coupling import METRICS
+from megrel_bids.features.connectivity.connectivity_step import coupling_options
+from megrel_bids.features.registry import COUPLINGS
 from megrel_bids.features.seeds.maths.seed_couplings import seed_couplings
 from megrel_bids.features.seeds.seed_filters import MAPPED_DATA, seed_metrics
 from megrel_bids.measuring.analysis import Analysis
@@ -36,7 +37,7 @@ def measure_candidates(analysis: Analysis) -> None:
         if not own:
             continue
         rows, signals = np.concatenate([*own.values()]), analysis.band_signals(edges)
-        weights, options = analysis.source_weights(edges), analysis.coupling_options
+        weights, options = analysis.source_weights(edges), coupling_options(analysis)
         found = seed_couplings(signals, (weights[rows], weights), metrics, options, analysis.notes)
         for metric, maps in found.items():
             maps[np.arange(len(rows)), rows] = np.nan
@@ -73,7 +74,7 @@ def _write(analysis: Analysis, sources: IntArray, maps: FloatArray, **entities: 
         "maps": values.astype(np.float16),
     }
     sidecar = {
-        "Description": f"{METRICS[entities['meas']].description} of each source near a seed with "
+        "Description": f"{COUPLINGS[entities['meas']].description} of each source near a seed with "
         "every source. seeds holds their MNI mm, maps a row for each, and points the flat index "
         "of each column in the seed's dense map, where the right hemisphere follows the left.",
         "Units": "dimensionless",

@@ -40,12 +40,19 @@ class Scale:
     ticks: tuple[tuple[float, str], ...] = ()
 
     @classmethod
-    def spanning(cls, label: str, values: ArrayLike) -> "Scale":
-        """From the 2nd to the 98th percentile, so that a few extremes do not flatten the rest."""
+    def spanning(
+        cls, label: str, values: ArrayLike, bounds: tuple[float, float] | None = None
+    ) -> "Scale":
+        """From the 2nd to the 98th percentile, so that a few extremes do not flatten the rest.
+
+        Values that do not vary get their `bounds`.
+        """
         numbers = np.asarray(values, dtype=float)
         finite = numbers[np.isfinite(numbers)]
         low, high = np.percentile(finite, [2, 98]) if finite.size else (0.0, 1.0)
-        return cls(label, float(low), float(high if high > low else low + (abs(low) or 1)))
+        if not high > low:
+            low, high = bounds or (low, low + (abs(low) or 1))
+        return cls(label, float(low), float(high))
 
     def levels(self, values: ArrayLike) -> Pixels:
         """Each value's place in `palette`."""

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from megrel_bids.arrays import FloatArray
+from megrel_bids.features.registry import MEASURES
 from megrel_bids.reports.blocks import Block, Figure, Section
 from megrel_bids.reports.figures.axes import Layout
 from megrel_bids.reports.figures.colours import ACCENT, INK, SOFT
@@ -59,12 +60,10 @@ def limits_of_agreement(pairs: FloatArray) -> tuple[float, float, float]:
 
 
 def _unit(row: pd.Series) -> str:
-    if row["measure"] == "alpha_frequency":
-        return "Hz"
-    if row["measure"] == "dipole_power":
-        return "(A·m)²/Hz"
-    at_sensors = not row["place"].startswith("atlas-")
-    return "SI units" if row["measure"] == "absolute" and at_sensors else ""
+    measure = MEASURES.get(row["measure"])
+    if measure is None or (measure.source_units and row["place"].startswith("atlas-")):
+        return ""
+    return measure.axis_unit
 
 
 def _panel(title: str, pairs: FloatArray, unit: str) -> Panel:

@@ -8,6 +8,7 @@ from typing import ClassVar
 import pandas as pd
 
 from megrel_bids.derivatives.names import BURSTS, HELMET, SCRAMBLED, SENSORS
+from megrel_bids.features.registry import ROOM_FLOORED, TABLES
 from megrel_bids.reliability.maths.floors import ABOVE, NO_FLOOR, UNDECIDED, UNRELIABLE
 from megrel_bids.reports.blocks import Block, Notice, Paragraph, Section, present, tabs
 from megrel_bids.reports.group import findings
@@ -17,10 +18,11 @@ from megrel_bids.reports.group.recordings_section import merged_warnings
 from megrel_bids.reports.labels import metric_name, place_name
 from megrel_bids.reports.revision_notices import other_warnings
 from megrel_bids.reports.tables import decimals
-from megrel_bids.wording import counted
+from megrel_bids.wording import counted, opening
 
 _WARNING_LENGTH = 120
 _MOST_LINKS = 4
+_MUST_BEAT_FLOOR = [s for s, table in TABLES.items() if table.on_first_screen == "above the floor"]
 _SENSOR_FLOOR = (
     "At the sensors the floor of power has no head in it. Power above it may still owe its "
     "reliability to the head's size and usual place."
@@ -59,19 +61,19 @@ def section(condition: Condition) -> Section:
 
 def _answer(condition: Condition, rows: pd.DataFrame, place: str, file: str) -> Answer | None:
     known = rows.dropna(subset="icc")
-    # States are reliable in any data, and of their many measures some are undecided by chance.
-    unproven = (known["feature"] == "dynamics") & (known["verdict"] != ABOVE)
+    unproven = known["feature"].isin(_MUST_BEAT_FLOOR) & (known["verdict"] != ABOVE)
     rows = main_measures(known if unproven.all() else known[~unproven])
     title = f"{place_name(place)}: mean {condition.icc_form} over each measure's nodes or links"
     figure = grid(condition, rows, title, file)
     if figure is None:
         return None
+    shown = rows.index.intersection(known.index[unproven])
     return Answer(
         findings.headline(rows, 1 - condition.level),
         findings.findings(condition, rows)
         + _single_links(condition, place)
         + _graphs_apart(known.drop(rows.index), rows)
-        + _dynamics_apart(known.drop(rows.index)),
+        + [_unproven(part) for _, part in known[unproven].drop(shown).groupby("feature")],
         _basis(condition, rows, figure),
         _limits(condition, rows),
         figure,
@@ -111,17 +113,15 @@ def _graphs_apart(others: pd.DataFrame, shown: pd.DataFrame) -> list[findings.Fi
     return [("Graph measures are not counted here.", f"Fair or better: {fair}; see “Graphs”.")]
 
 
-def _dynamics_apart(others: pd.DataFrame) -> list[findings.Finding]:
-    rows = others[others["feature"] == "dynamics"]
-    if rows.empty:
-        return []
+def _unproven(rows: pd.DataFrame) -> findings.Finding:
+    feature = rows["feature"].iloc[0]
     own, floor = (decimals(rows[column].median()) for column in ("icc", "floor_icc"))
     chance = f", against {floor} on scrambled data"
     if not (_references(rows).eq(SCRAMBLED) & rows["floor_icc"].notna()).any():
         chance = ", and they have not been compared with chance"
-    lead = f"Left out here: {counted(len(rows), 'measure')} of the states"
-    rest = f"Their median ICC is {own}{chance}; see “Dynamics”."
-    return [(f"{lead}, not shown to beat chance.", rest)]
+    lead = f"Left out here: {counted(len(rows), 'measure')} of {feature}"
+    rest = f"Their median ICC is {own}{chance}; see “{opening(feature)}”."
+    return f"{lead}, not shown to beat chance.", rest
 
 
 def _basis(condition: Condition, rows: pd.DataFrame, figure: Grid) -> str:
@@ -149,7 +149,7 @@ def _references(rows: pd.DataFrame) -> pd.Series:
 
 def _limits(condition: Condition, rows: pd.DataFrame) -> list[str]:
     limits = _warnings(condition)
-    power = rows[(rows["feature"] == "power") & (rows["verdict"] == ABOVE)]
+    power = rows[rows["feature"].isin(ROOM_FLOORED) & (rows["verdict"] == ABOVE)]
     if power["place"].isin([SENSORS, HELMET]).any():
         limits.insert(0, _SENSOR_FLOOR)
     # The run's own warning already tells of an older floor.

@@ -6,6 +6,7 @@ import pandas as pd
 
 from megrel_bids.derivatives.names import SCRAMBLED as REFERENCE
 from megrel_bids.derivatives.names import sidecar_path
+from megrel_bids.features.registry import ENVELOPES
 from megrel_bids.reports import tables
 from megrel_bids.reports.folder import Result
 from megrel_bids.reports.group.condition import Condition
@@ -23,7 +24,6 @@ BURSTS = (
     "For envelopes, a lead over scrambled data is no proof of coupling: a lone source that bursts "
     "leaks its envelope into its neighbours, and scrambling removes that too."
 )
-ENVELOPE_METRICS = ("aec", "lcaec", "oaec", "saec", "paec")
 VERDICT_COLUMNS: dict[str, tuple[str, tables.Format]] = {
     "icc": ("ICC", tables.icc),
     "floor_icc": ("ICC, scrambled", tables.icc),
@@ -59,7 +59,7 @@ def note(values: pd.Series, metrics: Sequence[str] | pd.Series = ()) -> str:
     """What the scrambled `values` are, or that there are none."""
     if values.isna().all():
         return f"{NOT_COMPARED} {REMEDY}"
-    return f"{SCRAMBLED} {BURSTS}" if set(metrics) & set(ENVELOPE_METRICS) else SCRAMBLED
+    return f"{SCRAMBLED} {BURSTS}" if set(metrics) & set(ENVELOPES) else SCRAMBLED
 
 
 def verdicts(condition: Condition, place: str, feature: str) -> pd.DataFrame:

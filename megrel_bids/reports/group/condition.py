@@ -7,6 +7,7 @@ from functools import cached_property
 import pandas as pd
 
 from megrel_bids.derivatives.names import SET_KEYS
+from megrel_bids.features.registry import COUPLINGS, LOGARITHMS, METRICS, TABLES
 from megrel_bids.reports import labels, tables
 from megrel_bids.reports.blocks import Block, tabs
 from megrel_bids.reports.folder import Folder, Json, Result, Results
@@ -19,8 +20,9 @@ NAME_AND_BAND: dict[str, tuple[str, tables.Format]] = {
     "band": ("Band", tables.text),
 }
 
-# Dipole power follows the source, where a region's absolute power saturates; plain power is skewed.
-_POWER_BEST_FIRST = ("log_dipole_power", "dipole_power", "log_absolute", "absolute")
+# Plain power is skewed, so its logarithm comes before it.
+_POWER_BEST_FIRST = [name for pair in LOGARITHMS.items() for name in pair][::-1]
+_TOO_MANY = [suffix for suffix, table in TABLES.items() if table.on_first_screen == "alone"]
 
 
 @dataclass(frozen=True)
@@ -120,7 +122,7 @@ def main_measures(rows: pd.DataFrame) -> pd.DataFrame:
 
     Where there is nothing else, those stay. Of several forms of power, only the best stays.
     """
-    main = rows[(rows["feature"] != "graph") & (rows["metric"] != labels.WEIGHTS)]
+    main = rows[~rows["feature"].isin(_TOO_MANY) & ~rows["metric"].isin(METRICS.keys() - COUPLINGS)]
     rank = main["measure"].map({name: index for index, name in enumerate(_POWER_BEST_FIRST)})
     main = main[rank.isna() | (rank == rank.groupby(main["place"]).transform("min"))]
     return main if len(main) else rows

@@ -6,6 +6,7 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from megrel_bids.derivatives.names import BURSTS, OLDER_FLOOR, SCRAMBLED
+from megrel_bids.features.registry import ROOM_FLOORED
 from megrel_bids.reliability.maths.floors import ABOVE, EXPLAINED, NEGLIGIBLE, NO_FLOOR, UNDECIDED
 from megrel_bids.reports.group.condition import Condition
 from megrel_bids.reports.group.grid import leakage_text, share_text
@@ -75,7 +76,7 @@ def findings(condition: Condition, rows: pd.DataFrame) -> list[Finding]:
     kinds = sorted(rows.groupby("feature", sort=False), key=lambda kind: kind[0] != first)
     found = [(f"{opening(kind)}:", _sentence(condition, best(part))) for kind, part in kinds]
     explained = rows[rows["verdict"] == EXPLAINED]
-    by_floor = explained.groupby(explained["feature"] == "power")
+    by_floor = explained.groupby(explained["feature"].isin(ROOM_FLOORED))
     return found + [_explained(part, rows) for _, part in by_floor]
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from megrel_bids.reliability.maths.floors import UNRELIABLE
 from megrel_bids.reports.group.condition import Condition
-from megrel_bids.reports.labels import METRICS
+from megrel_bids.reports.labels import metric_gloss
 from megrel_bids.reports.tables import decimals, span
 
 
@@ -63,7 +63,7 @@ def grid(condition: Condition, rows: pd.DataFrame, title: str, file: str) -> Gri
     explained = rows[["name", "metric", "measure"]].itertuples(index=False)
     return Grid(
         title,
-        {n: METRICS[m][1] if m in METRICS and not measure else "" for n, m, measure in explained},
+        {n: "" if measure else metric_gloss(m) for n, m, measure in explained},
         {
             band: "{:g}–{:g} Hz".format(*edges[band]) if band in edges else ""
             for band in condition.bands(rows)

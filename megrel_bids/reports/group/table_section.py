@@ -3,6 +3,7 @@
 import pandas as pd
 
 from megrel_bids.derivatives.names import SET_KEYS
+from megrel_bids.features.registry import LOGARITHMS
 from megrel_bids.reports import tables
 from megrel_bids.reports.blocks import Block, Section
 from megrel_bids.reports.folder import Result
@@ -41,7 +42,7 @@ def section(condition: Condition) -> Section | None:
             "n": ("n", tables.count),
         }
         caption = "A feature is one link, node or graph; n counts participants."
-        if rows["measure"].isin(["absolute", "dipole_power"]).any():
+        if rows["measure"].isin(LOGARITHMS).any():
             caption += " Power is skewed, so its interval can be too narrow: report its logarithm."
         return [tables.frame_table(rows, columns, caption, files)]
 

@@ -6,10 +6,11 @@ from mne_connectivity import envelope_correlation
 from numpy.testing import assert_allclose
 
 from megrel_bids.errors import MegrelError
-from megrel_bids.features.connectivity.maths.coupling import METRICS, connectivity
+from megrel_bids.features.connectivity.maths.coupling import connectivity
+from megrel_bids.features.registry import COUPLINGS
 from tests.features.connectivity.plain import all_pairs, analytic_noise
 
-each_metric = pytest.mark.parametrize("metric", METRICS)
+each_metric = pytest.mark.parametrize("metric", COUPLINGS)
 
 
 @each_metric
@@ -36,14 +37,14 @@ def test_agrees_with_mne_connectivity(metric, orthogonalize):
 
 def test_a_constant_lag_has_closed_forms():
     x = analytic_noise(1)[0]
-    values = {name: connectivity([x, 2 * x * np.exp(0.4j)], name)[0, 1] for name in METRICS}
-    assert values == pytest.approx(dict.fromkeys(METRICS, 1.0) | {"iplv": np.sin(0.4)}, abs=1e-6)
+    values = {name: connectivity([x, 2 * x * np.exp(0.4j)], name)[0, 1] for name in COUPLINGS}
+    assert values == pytest.approx(dict.fromkeys(COUPLINGS, 1.0) | {"iplv": np.sin(0.4)}, abs=1e-6)
 
 
 def test_a_copy_is_pure_leakage():
     x = analytic_noise(1)[0]
-    values = {name: connectivity([x, -0.3 * x], name)[0, 1] for name in METRICS}
-    assert values == pytest.approx(dict.fromkeys(METRICS, 0.0) | {"plv": 1, "aec": 1}, abs=1e-9)
+    values = {name: connectivity([x, -0.3 * x], name)[0, 1] for name in COUPLINGS}
+    assert values == pytest.approx(dict.fromkeys(COUPLINGS, 0.0) | {"plv": 1, "aec": 1}, abs=1e-9)
 
 
 @each_metric

@@ -4,13 +4,15 @@ from mne_connectivity import spectral_connectivity_epochs
 from numpy.testing import assert_allclose
 from scipy.signal import butter, decimate, firwin, hilbert, resample_poly, sosfiltfilt
 
-from megrel_bids.features.connectivity.maths import coupling as coupling_module
 from megrel_bids.features.connectivity.maths import smoothing
-from megrel_bids.features.connectivity.maths.coupling import METRICS, coupling, seed_coupling
+from megrel_bids.features.connectivity.maths.coupling import coupling
 from megrel_bids.features.connectivity.maths.coupling_options import (
     CouplingOptions,
     envelope_recipe,
 )
+from megrel_bids.features.registry import COUPLINGS
+from megrel_bids.features.seeds.maths import seed_blocks
+from megrel_bids.features.seeds.maths.seed_blocks import seed_coupling
 from megrel_bids.notes import Notes
 from megrel_bids.signals.bands import CleanSignals
 from tests.features.connectivity.plain import all_pairs, directed, epoched, mne_analytic, pearson
@@ -155,7 +157,7 @@ def planted(seconds=300, strength=1.0):
 
 def test_planted_coupling_is_found_and_leakage_is_told_apart():
     band = epoched(planted(), SFREQ).band(13, 30)
-    values = {metric: measure(band, metric) for metric in METRICS}
+    values = {metric: measure(band, metric) for metric in COUPLINGS}
     for metric in "aec", "lcaec", "oaec":
         assert values[metric][0, 1] > 0.8
     for metric in "plv", "aec":
@@ -207,14 +209,14 @@ def test_two_seconds_give_numbers_and_warnings(envelope, band, continuous):
         else epoched(data, SFREQ, 0.5)
     )
     notes = Notes()
-    for metric in METRICS:
+    for metric in COUPLINGS:
         matrix = measure(clean.band(*band), metric, notes, envelope=envelope)
         assert np.isfinite(matrix[np.triu_indices(4, 1)]).all()
     shortened = envelope != "none" and not (continuous and envelope == "moving_average")
     assert any("envelope" in warning for warning in notes.warnings) == shortened
 
 
-@pytest.mark.parametrize("metric", METRICS)
+@pytest.mark.parametrize("metric", COUPLINGS)
 @pytest.mark.parametrize("envelope", ENVELOPES)
 def test_flat_and_nan_nodes_are_missing(metric, envelope):
     data = mixed()
@@ -224,9 +226,9 @@ def test_flat_and_nan_nodes_are_missing(metric, envelope):
     assert_allclose(matrix, np.pad(expected, (0, 2), constant_values=np.nan), atol=1e-9)
 
 
-@pytest.mark.parametrize("metric", METRICS)
+@pytest.mark.parametrize("metric", COUPLINGS)
 def test_seed_maps_in_blocks_are_rows_of_the_matrix(metric, monkeypatch):
-    monkeypatch.setattr(coupling_module, "_TARGET_VALUES_AT_ONCE", 1)
+    monkeypatch.setattr(seed_blocks, "_TARGET_VALUES_AT_ONCE", 1)
     band = epoched(mixed(), SFREQ, 4, SPANS).band(8, 13)
     weights = np.random.default_rng(2).normal(size=(37, 4))
     weights[20] = np.nan

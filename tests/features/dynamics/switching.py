@@ -6,13 +6,12 @@ from megrel_bids.dataset.selection import Selection
 from megrel_bids.derivatives.names import ResultName
 from megrel_bids.derivatives.writing import ResultWriter
 from megrel_bids.measuring.analysis import Analysis
-from megrel_bids.measuring.controls import controls
 from megrel_bids.measuring.sensor_sets import SensorSet
+from megrel_bids.measuring.steps import measure_with_controls
 from megrel_bids.notes import Notes
 from megrel_bids.settings.loading import load_preset, override
 from megrel_bids.signals.bands import CleanSignals
 from megrel_bids.workflows.group.group_level import run_group
-from megrel_bids.workflows.participant.steps import STEPS_FOR
 from tests.features.dynamics.plain import band_noise
 
 SFREQ = 100
@@ -55,9 +54,7 @@ def measure(output_dir, stem, data, chosen, spans=None, epochs=None, nodes=NODES
     sensors = {"mag": SensorSet(nodes, np.arange(n), np.zeros((n, 3)), np.eye(n), signals, None)}
     writer, notes = ResultWriter(output_dir, {"SettingsHash": chosen.results_hash()}), Notes()
     analysis = Analysis(stem, chosen, sensors, "mag", chosen.bands, 45.0, None, writer, notes)
-    for each, scope in [(analysis, "all"), *controls(analysis)]:
-        for step in STEPS_FOR[scope]:
-            step(each)
+    measure_with_controls(analysis)
     writer.json(ResultName(stem, "qc", extension=".json"), {"Methods": notes.methods})
     return notes
 

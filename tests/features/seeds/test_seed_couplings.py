@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from megrel_bids.features.connectivity.maths.coupling import seed_coupling
 from megrel_bids.features.connectivity.maths.coupling_options import CouplingOptions
 from megrel_bids.features.seeds.maths.network_means import link_means
+from megrel_bids.features.seeds.maths.seed_blocks import seed_coupling
 from megrel_bids.features.seeds.maths.seed_couplings import seed_couplings
 from megrel_bids.notes import Notes
 from megrel_bids.signals.bands import CleanSignals

@@ -5,8 +5,8 @@ import pytest
 from mne_connectivity import envelope_correlation
 from numpy.testing import assert_allclose
 
-from megrel_bids.features.connectivity.maths.coupling import seed_coupling
 from megrel_bids.features.connectivity.maths.coupling_options import CouplingOptions
+from megrel_bids.features.seeds.maths.seed_blocks import seed_coupling
 from megrel_bids.notes import Notes
 from megrel_bids.signals.bands import CleanSignals
 from tests.features.connectivity.plain import mne_analytic

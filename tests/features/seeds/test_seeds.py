@@ -11,7 +11,9 @@ from numpy.testing import assert_allclose
 
 from megrel_bids.derivatives.writing import ResultWriter
 from megrel_bids.errors import MegrelError
-from megrel_bids.features.connectivity.maths.coupling import coupling, seed_coupling
+from megrel_bids.features.connectivity.connectivity_step import coupling_options
+from megrel_bids.features.connectivity.maths.coupling import coupling
+from megrel_bids.features.seeds.maths.seed_blocks import seed_coupling
 from megrel_bids.features.seeds.network_step import measure_networks
 from megrel_bids.features.seeds.seed_filters import seed_weights
 from megrel_bids.features.seeds.seed_map_step import measure_seed_maps
@@ -54,7 +56,7 @@ def result(folder, name):
 
 def plain(analysis, sources, metric):
     signals = analysis.band_signals(ALPHA).project(analysis.source_weights(ALPHA)[sources])
-    return coupling(signals, metric, analysis.coupling_options, Notes())
+    return coupling(signals, metric, coupling_options(analysis), Notes())
 
 
 def test_a_seeds_map_holds_its_coupling_at_each_voxel_alone_or_stacked(tmp_path):
@@ -84,7 +86,7 @@ def test_scrambled_data_get_maps_through_the_recordings_own_seeds(tmp_path):
     measure_seed_maps(floor)
     seeds = seed_weights(analysis, ALPHA)[:1]
     targets = analysis.source_weights(ALPHA)[[space.nearest(POINTS["Right"])]]
-    options = analysis.coupling_options, Notes()
+    options = coupling_options(analysis), Notes()
     expected = seed_coupling(floor.band_signals(ALPHA), seeds, targets, "plv", *options)
     name = "space-MNI152_seed-Left_meas-plv_desc-alpha_data-floor_map.nii.gz"
     image = nib.load(result(tmp_path, name))

@@ -1,9 +1,7 @@
-"""The coupling metrics: between all nodes, and from seeds to many targets."""
+"""Any metric of the registry between all pairs of nodes."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import partial
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,7 +9,6 @@ from scipy.linalg.blas import dasum
 
 from megrel_bids.arrays import BoolArray, ComplexArray, FloatArray
 from megrel_bids.errors import ArgumentError
-from megrel_bids.features.connectivity.maths import phase
 from megrel_bids.features.connectivity.maths.coupling_options import (
     CouplingOptions,
     dwpli_segments,
@@ -19,103 +16,36 @@ from megrel_bids.features.connectivity.maths.coupling_options import (
 )
 from megrel_bids.features.connectivity.maths.envelopes import (
     EnvelopeRecipe,
-    envelope_correlation,
-    residual_correlation,
 )
-from megrel_bids.features.connectivity.maths.orthogonal import orthogonal_correlation
 from megrel_bids.features.connectivity.maths.smoothing import unsmoothed
-from megrel_bids.features.seeds.maths.seed_envelopes import orthogonal_window_correlation
+from megrel_bids.features.entries import Metric
+from megrel_bids.features.registry import COUPLINGS
 from megrel_bids.notes import Notes
 from megrel_bids.signals.argument_checks import as_matrix, check_choice
 from megrel_bids.signals.bands import BandSignals
-
-_TARGET_VALUES_AT_ONCE = 2**21
-
-
-@dataclass(frozen=True)
-class Metric:
-    """A measure of coupling.
-
-    Attributes
-    ----------
-    description : str
-    of : str
-        What it is taken of, and so what `between` gets after seeds and targets: the epochs for
-        ``phases``, an `EnvelopeRecipe` for ``envelopes``, nothing for ``spectra``.
-    between : callable
-        Returns an array (seeds, targets).
-    """
-
-    description: str
-    of: Literal["phases", "envelopes", "spectra"]
-    between: Callable[..., FloatArray]
-
-
-def _lcaec(seeds: ComplexArray, targets: ComplexArray, recipe: EnvelopeRecipe) -> FloatArray:
-    forward = residual_correlation(seeds, targets, recipe, each_sample=False)
-    if targets is seeds:
-        return forward
-    return (forward + residual_correlation(targets, seeds, recipe, each_sample=False).T) / 2
-
-
-METRICS = {
-    "plv": Metric("Phase-locking value", "phases", partial(phase.phase_locking, imaginary=False)),
-    "iplv": Metric(
-        "Imaginary phase-locking value", "phases", partial(phase.phase_locking, imaginary=True)
-    ),
-    "pli": Metric("Phase lag index", "phases", phase.phase_lag_index),
-    "dwpli": Metric("Debiased weighted phase lag index", "spectra", phase.debiased_wpli),
-    "aec": Metric("Amplitude envelope correlation", "envelopes", envelope_correlation),
-    "lcaec": Metric("Leakage-corrected amplitude envelope correlation", "envelopes", _lcaec),
-    "oaec": Metric(
-        "Orthogonalised amplitude envelope correlation",
-        "envelopes",
-        partial(residual_correlation, each_sample=True),
-    ),
-}
 
 
 def coupling(
     signals: BandSignals, metric: str, options: CouplingOptions, notes: Notes
 ) -> FloatArray:
-    """A symmetric matrix (n_nodes, n_nodes), with NaN on the diagonal and for flat or NaN nodes."""
-    read, arguments = _prepare(signals, metric, options, notes)
-    return _all_pairs(METRICS[metric], read(signals), arguments)
-
-
-def seed_coupling(
-    signals: BandSignals,
-    seed_weights: FloatArray,
-    target_weights: FloatArray,
-    metric: str,
-    options: CouplingOptions,
-    notes: Notes,
-) -> FloatArray:
-    """The coupling (n_seeds, n_targets) of a few seeds with many targets, a block at a time.
-
-    ``oaec`` removes the seed from the target only. The other metrics are those of `coupling`.
-    A target that is the seed itself has 1 in ``plv`` and ``aec``, and 0 in the others.
+    """A metric between all pairs of a recording's nodes.
 
     Parameters
     ----------
-    seed_weights, target_weights : array, shape (n_seeds or n_targets, n_nodes)
-        Spatial filters on the nodes of `signals`.
+    signals : BandSignals
+    metric : str
+        A name in the registry.
+    options : CouplingOptions
+    notes : Notes
+        Told of the method, and of any change that a short recording forces.
+
+    Returns
+    -------
+    array, shape (n_nodes, n_nodes)
+        Symmetric. NaN on the diagonal, and for a node that is flat or holds a NaN.
     """
-    read, arguments = _prepare(signals, metric, options, notes)
-    result = np.full((len(seed_weights), len(target_weights)), np.nan)
-    seeds, live_seeds = _normalised(read(signals.project(seed_weights)))
-    if not live_seeds.any():
-        return result
-    if metric == "oaec" and options.envelope == "means" and not arguments[0].plain:
-        values = orthogonal_window_correlation(signals.analytic, seeds, target_weights, *arguments)
-        return np.clip(np.where(live_seeds[:, np.newaxis], values, np.nan), -1, 1)
-    at_once = max(16, _TARGET_VALUES_AT_ONCE // signals.n_samples)
-    for first in range(0, len(target_weights), at_once):
-        block = slice(first, first + at_once)
-        targets, live = _normalised(read(signals.project(target_weights[block])))
-        values = METRICS[metric].between(seeds, targets, *arguments)
-        result[:, block] = np.where(np.outer(live_seeds, live), values, np.nan)
-    return np.clip(result, -1, 1)
+    read, arguments = prepare(signals, metric, options, notes)
+    return _all_pairs(COUPLINGS[metric], read(signals), arguments)
 
 
 def connectivity(analytic: ArrayLike, metric: str) -> FloatArray:
@@ -126,7 +56,8 @@ def connectivity(analytic: ArrayLike, metric: str) -> FloatArray:
     analytic : complex array, shape (n_nodes, n_samples)
         Band-limited analytic signals in any unit, such as ``scipy.signal.hilbert`` returns. They
         count as one epoch.
-    metric : {"plv", "iplv", "pli", "dwpli", "aec", "lcaec", "oaec"}
+    metric : str
+        Any of ``--metrics`` but ``bwc``, such as ``"plv"`` or ``"oaec"``.
         For ``dwpli`` each sample is an observation of the cross-spectrum. Neighbouring samples
         are not independent, so this removes less of the bias than epochs do.
 
@@ -140,7 +71,7 @@ def connectivity(analytic: ArrayLike, metric: str) -> FloatArray:
     MegrelError
         If an argument is not as described. It is a ``ValueError`` too.
     """
-    check_choice("metric", metric, METRICS)
+    check_choice("metric", metric, COUPLINGS)
     values = as_matrix("analytic", analytic, "(nodes, samples)")
     if not np.iscomplexobj(values):
         raise ArgumentError(
@@ -154,7 +85,7 @@ def connectivity(analytic: ArrayLike, metric: str) -> FloatArray:
         )
     if not np.isfinite(np.vdot(values, values)) and np.isinf(values).any():
         raise ArgumentError("analytic holds infinite values. Mark a missing node with NaN.")
-    chosen = METRICS[metric]
+    chosen = COUPLINGS[metric]
     if chosen.of == "spectra":
         return _all_pairs(chosen, values[np.newaxis], ())
     if chosen.of == "phases":
@@ -162,19 +93,32 @@ def connectivity(analytic: ArrayLike, metric: str) -> FloatArray:
     return _all_pairs(chosen, values, (EnvelopeRecipe(unsmoothed(n_samples)),))
 
 
-def _prepare(
+def prepare(
     signals: BandSignals, metric: str, options: CouplingOptions, notes: Notes
 ) -> tuple[Callable[[BandSignals], ComplexArray], tuple[Any, ...]]:
-    """How to read a metric's input from signals like these, and its further arguments."""
-    check_choice("metric", metric, METRICS)
-    if METRICS[metric].of == "phases":
+    """What a metric's function needs, for signals of this rate and these epochs.
+
+    Parameters
+    ----------
+    signals, metric, options, notes
+        As in `coupling`.
+
+    Returns
+    -------
+    read : callable
+        Gives the function's seeds or targets from any projection of `signals`.
+    arguments : tuple
+        Its further arguments.
+    """
+    check_choice("metric", metric, COUPLINGS)
+    if COUPLINGS[metric].of == "phases":
         return lambda nodes: nodes.analytic, (signals.epochs,)
-    if METRICS[metric].of == "envelopes":
+    if COUPLINGS[metric].of == "envelopes":
         return lambda nodes: nodes.analytic, (envelope_recipe(signals, options, notes),)
     segments = dwpli_segments(signals, options, notes)
     if len(segments) < 2 or not signals.spectra(segments[:1]).size:
         notes.warn(
-            f"dwpli is n/a in the {signals.low:g}–{signals.high:g} Hz band: it needs two epochs "
+            f"{metric} is n/a in the {signals.low:g}–{signals.high:g} Hz band: it needs two epochs "
             "that are long enough to have a frequency bin there."
         )
         return lambda nodes: np.zeros((1, len(nodes.analytic), 1), complex), ()
@@ -183,15 +127,16 @@ def _prepare(
 
 def _all_pairs(metric: Metric, values: ComplexArray, arguments: tuple[Any, ...]) -> FloatArray:
     values = np.ascontiguousarray(values, dtype=np.complex128)
-    if metric is METRICS["oaec"] and arguments[0].plain:
+    directed = None
+    if metric.shortcut:
         scales = _scales(values)
-        directed, live = orthogonal_correlation(values, scales, *arguments), scales > 0
-    else:
-        nodes, live = _normalised(values)
-        directed = metric.between(nodes, nodes, *arguments)
+        directed, live = metric.shortcut(values, scales, *arguments), scales > 0
+    if directed is None:
+        nodes, live = normalised(values)
+        directed = metric.compute(nodes, nodes, *arguments)
     matrix = np.where(np.outer(live, live), (directed + directed.T) / 2, np.nan)
     np.fill_diagonal(matrix, np.nan)
-    return np.clip(matrix, -1, 1)
+    return np.clip(matrix, *metric.bounds)
 
 
 def _scales(values: ComplexArray) -> FloatArray:
@@ -202,8 +147,20 @@ def _scales(values: ComplexArray) -> FloatArray:
     return live * np.ldexp(1.0, -np.frexp(np.where(live, sizes, 1.0))[1])
 
 
-def _normalised(values: ComplexArray) -> tuple[ComplexArray, BoolArray]:
-    """The nodes times their `_scales`, and which are live. Spectra are scaled later, by bin."""
+def normalised(values: ComplexArray) -> tuple[ComplexArray, BoolArray]:
+    """Bring each node to a size near 1, so that no product leaves the range of floats.
+
+    Parameters
+    ----------
+    values : complex array, shape (n_nodes, n_samples) or (n_bins, n_nodes, n_segments)
+        Spectra are returned as they are, and scaled later by bin.
+
+    Returns
+    -------
+    scaled : complex array, of the same shape
+    live : bool array, shape (n_nodes,)
+        False for a node that is flat or holds a NaN.
+    """
     if values.ndim == 3:
         return values, _scales(values[0]) > 0
     scales = _scales(values)

@@ -77,6 +77,28 @@ def envelope_correlation(
     return recipe.mean(np.array([x[start:stop].T @ y[start:stop] for start, stop in recipe.groups]))
 
 
+def leakage_corrected(
+    seeds: ComplexArray, targets: ComplexArray, recipe: EnvelopeRecipe
+) -> FloatArray:
+    """The envelope correlation with each signal regressed out of the other (Brookes, 2012).
+
+    Parameters
+    ----------
+    seeds, targets : complex array, shape (n_seeds or n_targets, n_samples)
+    recipe : EnvelopeRecipe
+
+    Returns
+    -------
+    array, shape (n_seeds, n_targets)
+        The mean of both directions. If `targets` is `seeds`, one direction: the transpose holds
+        the other.
+    """
+    forward = residual_correlation(seeds, targets, recipe, each_sample=False)
+    if targets is seeds:
+        return forward
+    return (forward + residual_correlation(targets, seeds, recipe, each_sample=False).T) / 2
+
+
 def residual_correlation(
     seeds: ComplexArray, targets: ComplexArray, recipe: EnvelopeRecipe, each_sample: bool
 ) -> FloatArray:

@@ -25,7 +25,7 @@ _Numbers = tuple[np.float32, ...]
 
 def orthogonal_correlation(
     analytic: ComplexArray, scales: FloatArray, recipe: EnvelopeRecipe
-) -> FloatArray:
+) -> FloatArray | None:
     """What `residual_correlation` gives for a plain recipe, removing the seed at each sample.
 
     Parameters
@@ -34,6 +34,8 @@ def orthogonal_correlation(
     scales : array, shape (n_nodes,)
         The factor that brings each row to a size near 1, or 0 for a row to leave out.
     """
+    if not recipe.plain:
+        return None
     n_nodes, n_samples = analytic.shape
     n_even = n_nodes + n_nodes % 2
     sums = np.zeros((3, n_even, n_even))

@@ -7,10 +7,11 @@ from numpy.typing import ArrayLike
 
 from megrel_bids.arrays import BoolArray, FloatArray
 from megrel_bids.errors import ArgumentError
+from megrel_bids.features.graphs import OF_GRAPHS
 from megrel_bids.features.graphs.maths.paths import shortest_paths
 from megrel_bids.signals.argument_checks import as_matrix
 
-GLOBAL_MEASURES = ("global_efficiency", "path_length", "transitivity", "synchronizability")
+GLOBAL_MEASURES = [each.name for each in OF_GRAPHS]
 
 # The share of the largest weight by which a matrix may miss symmetry, as rounding does.
 _ASYMMETRY = 1e-6

@@ -4,17 +4,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from megrel_bids.arrays import FloatArray
+from megrel_bids.features.graphs import OF_NODES
 from megrel_bids.features.graphs.maths.global_measures import as_graph, inverse_distances, laplacian
 from megrel_bids.features.graphs.maths.paths import hop_counts, link_lengths, shortest_paths
 from megrel_bids.signals.argument_checks import check_choice
 
-NODAL_MEASURES = (
-    "strength",
-    "efficiency",
-    "local_efficiency",
-    "mean_first_passage_time",
-    "arrival_probability",
-)
+NODAL_MEASURES = [each.name for each in OF_NODES]
 LOCAL_EFFICIENCY_FORMS = ("subgraph", "bct")
 
 

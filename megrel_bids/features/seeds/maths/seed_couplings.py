@@ -1,7 +1,7 @@
 """Several metrics from a few seeds to thousands of targets.
 
 What is averaged over epochs is taken one epoch and one block of targets at a time, in single
-precision, so that it stays in the processor's cache. `coupling.seed_coupling` takes the rest, and
+precision, so that it stays in the processor's cache. `seed_coupling` takes the rest, and
 is the plain twin of this.
 """
 
@@ -10,16 +10,17 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from megrel_bids.arrays import FloatArray
-from megrel_bids.features.connectivity.maths.coupling import seed_coupling
 from megrel_bids.features.connectivity.maths.coupling_options import (
     CouplingOptions,
     envelope_recipe,
 )
 from megrel_bids.features.connectivity.maths.envelopes import EnvelopeRecipe
 from megrel_bids.features.seeds.maths import seed_kernels
+from megrel_bids.features.seeds.maths.seed_blocks import seed_coupling
 from megrel_bids.notes import Notes
 from megrel_bids.signals.bands import BandSignals
 
+# What the kernels give, in their order.
 _PHASES, _ENVELOPES = ("plv", "iplv", "pli"), ("aec", "lcaec")
 _TARGETS_AT_ONCE = 256
 # A target that shares all but this much of its variance with a seed is a copy of it.
@@ -33,9 +34,21 @@ def seed_couplings(
     options: CouplingOptions,
     notes: Notes,
 ) -> dict[str, FloatArray]:
-    """By metric, the coupling (n_seeds, n_targets), as `seed_coupling` defines it.
+    """Several metrics at once, as `seed_coupling` defines them.
 
-    `weights` are the seeds' and the targets' filters, each (n_filters, n_nodes).
+    Parameters
+    ----------
+    signals : BandSignals
+    weights : tuple of two arrays, each of shape (n_filters, n_nodes)
+        The seeds' and the targets' spatial filters.
+    metrics : sequence of str
+    options, notes
+        As in `coupling`.
+
+    Returns
+    -------
+    dict
+        By metric, an array (n_seeds, n_targets).
     """
     pairs = _Pairs(signals, *weights)
     values: dict[str, FloatArray] = {}

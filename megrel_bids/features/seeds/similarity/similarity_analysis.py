@@ -16,7 +16,7 @@ from megrel_bids.reliability.covariate_terms import chosen_columns
 from megrel_bids.reliability.scrambled_study import scrambled_study
 from megrel_bids.reliability.study import MIN_PARTICIPANTS, Study
 
-REQUIREMENT = (
+_REQUIREMENT = (
     f"The similarity analysis needs seed maps of at least {MIN_PARTICIPANTS} participants, made "
     "with sources, seeds.points and seeds.stacked = false."
 )
@@ -57,13 +57,14 @@ def run(study: Study) -> None:
             _write(study, where, {k: pd.concat(v, ignore_index=True) for k, v in parts.items()})
             done = True
     if not done:
-        study.notes.warn(f"No seed maps were compared. {REQUIREMENT}")
+        study.notes.warn(f"No seed maps were compared. {_REQUIREMENT}")
 
 
-def has_enough_maps(study: Study) -> bool:
+def shortfall(study: Study) -> str:
     kinds = [kind for kind in study.cohort.kinds("map") if kind.seed]
     having = [~np.isnan(study.cohort.having([kind])) for kind in kinds]
-    return any(each.any(axis=1).sum() >= MIN_PARTICIPANTS for each in having)
+    has_enough = any(each.any(axis=1).sum() >= MIN_PARTICIPANTS for each in having)
+    return "" if has_enough else _REQUIREMENT
 
 
 def _networks(study: Study, kinds: dict[Kind, list[Kind]]) -> Iterator[Network]:
