@@ -69,7 +69,10 @@ def test_the_record_lists_every_file_and_each_has_a_sidecar(planted):
     assert not list(folder.glob(".*"))
     (condition,) = record["Conditions"]
     assert (condition["ParticipantsWithRepeats"], condition["Repeats"]) == (24, 2)
-    assert condition["Warnings"] == condition["LeftOut"] == record["Warnings"] == []
+    assert condition["Warnings"] == record["Warnings"] == []
+    # These results have no shifted tables.
+    (left_out,) = condition["LeftOut"]
+    assert left_out.startswith("The second floor of envelopes in atlas-DK was left out")
 
 
 @pytest.mark.parametrize(

@@ -25,7 +25,7 @@ OVERVIEW = ("icc", "headline")
 def test_every_analysis_has_its_section(drawn):
     sections = Parsed(drawn / "group.html").sections
     assert [name for name in sections if not name.startswith("c2-")] == [
-        *("answer", "table", "floor", "links", "maps", "graphs", "identity", "leakage"),
+        *("answer", "table", "maps", "floor", "links", "identity", "leakage", "graphs"),
         *("agreement", "length", "planning", "covariates", "recordings", "methods"),
     ]
 
