@@ -15,7 +15,7 @@ from megrel_bids.features.connectivity.maths.leakage_model import (
     strength_correlations,
 )
 from megrel_bids.reliability.maths.covariate_model import covariate_model
-from megrel_bids.reliability.maths.variation import correlation_p
+from megrel_bids.reliability.maths.retest import correlation_p
 from megrel_bids.reliability.maths.whole_maps import Maps
 from validation.outcome import Outcome
 

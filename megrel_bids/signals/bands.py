@@ -24,13 +24,13 @@ class CleanSignals:
     Parameters
     ----------
     data : array, shape (n_signals, n_samples)
+        In any unit.
     sfreq : float
         In Hz.
     spans, epochs : array, shape (n, 2)
         Sample ranges in time order, the end excluded. Each epoch lies inside a span.
-    continuous : bool, optional
-        Whether the epochs are whole spans. By default they count as such if their lengths differ,
-        or if there are fewer than five and no two share a span.
+    continuous : bool
+        Whether the epochs are whole spans. Epochs of different lengths always count as such.
     """
 
     def __init__(
@@ -39,7 +39,7 @@ class CleanSignals:
         sfreq: float,
         spans: IntArray,
         epochs: IntArray,
-        continuous: bool | None = None,
+        continuous: bool = False,
     ) -> None:
         self.data = data
         self.sfreq = float(sfreq)
@@ -49,8 +49,6 @@ class CleanSignals:
         if self._span_of[0] < 0 or np.any(self.epochs[:, 1] > self.spans[self._span_of, 1]):
             raise ArgumentError("Each epoch must lie inside one clean span.")
         self._lengths = self.epochs[:, 1] - self.epochs[:, 0]
-        if continuous is None:
-            continuous = len(self.epochs) < FEWEST_SEGMENTS and bool(np.diff(self._span_of).all())
         self.continuous = continuous or bool(np.ptp(self._lengths))
         self._span_spectra: dict[tuple[int, float], tuple[ComplexArray, int]] = {}
         self._hann_spectra: dict[tuple[bytes, float], ComplexArray] = {}
@@ -258,6 +256,13 @@ class BandSignals:
         inside &= 2 * np.arange(len(inside)) < segments[0, 1] - segments[0, 0]
         spectra = spectra[inside.argmax() :][: inside.sum()]
         return spectra if self.weights is None else _mix(self.weights, spectra)
+
+
+def leakage_slopes(seeds: ComplexArray, targets: ComplexArray) -> FloatArray:
+    """The real least-squares coefficient (seeds, targets) of each target on each seed."""
+    x, y = seeds.view(np.float64), targets.view(np.float64)
+    power = np.einsum("it,it->i", x, x)
+    return x @ y.T / np.where(power > 0, power, 1.0)[:, np.newaxis]
 
 
 def _mix(weights: FloatArray, values: ComplexArray) -> ComplexArray:

@@ -32,10 +32,8 @@ class CrossSpectra:
     matrices: ComplexArray
     bandwidth: float
 
-    def psd(self, weights: FloatArray | None = None) -> FloatArray:
+    def psd(self, weights: FloatArray) -> FloatArray:
         """The density (n_nodes, n_frequencies) of the signals, or of ``weights @ signals``."""
-        if weights is None:
-            return np.einsum("fii->if", self.matrices.real).copy()
         columns = [
             np.einsum("ij,ij->i", weights @ np.ascontiguousarray(matrix.real), weights)
             for matrix in self.matrices

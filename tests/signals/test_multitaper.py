@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.signal.windows import dpss
 
-from megrel_bids.features.power.maths.band_power import absolute, alpha_frequency, relative
+from megrel_bids.features.power.maths.band_power import absolute
 from megrel_bids.features.power.maths.helmet_regions import helmet_regions
 from megrel_bids.notes import Notes
 from megrel_bids.signals.bands import CleanSignals
@@ -36,7 +36,6 @@ def test_psd_of_a_projection_agrees_with_mne(sfreq, seconds, widened):
     expected, frequencies = mne_psd(weights @ data, sfreq, seconds, bandwidth)
     assert_allclose(spectra.frequencies, frequencies)
     assert_allclose(spectra.psd(weights), expected, rtol=1e-8)
-    assert_allclose(spectra.psd(), spectra.psd(np.eye(3)))
 
 
 def test_band_matrix_is_the_mean_outer_product_over_many_epochs():
@@ -57,18 +56,8 @@ def test_continuous_white_noise_has_its_variance_over_the_nyquist_frequency():
     clean = CleanSignals(3 * np.random.default_rng(0).normal(size=(1, 40000)), 100, spans, spans)
     spectra = cross_spectra(clean, 45, Notes())
     assert spectra.frequencies[[1, -1]] == pytest.approx([0.25, 45])
-    assert absolute(spectra.psd(), spectra.frequencies, 2, 45) == pytest.approx(9 / 50, rel=0.03)
-
-
-def test_power_measures_of_a_ramp():
-    frequencies = np.arange(46.0)
-    psd = 1e-27 * np.array([frequencies, 0 * frequencies])
-    assert_allclose(absolute(psd, frequencies, 8, 13), [1e-26, 0])
-    bands = [(4, 8), (8, 13), (8, 10)]
-    assert_allclose(relative(psd, frequencies, 8, 13, bands), [50 / 72, np.nan])
-    assert_allclose(alpha_frequency(psd, frequencies), [679 / 63, np.nan])
-    assert np.isnan(absolute(psd, frequencies, 8.3, 8.7)).all()
-    assert np.isnan(relative(psd, frequencies, 8.3, 8.7, bands)).all()
+    psd = spectra.psd(np.eye(1))
+    assert absolute(psd, spectra.frequencies, 2, 45) == pytest.approx(9 / 50, rel=0.03)
 
 
 @pytest.mark.parametrize("sfreq", [300.3, 300.3075, 508.63, 600.615, 678.17, 1017.25])

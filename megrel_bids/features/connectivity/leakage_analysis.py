@@ -15,7 +15,7 @@ from megrel_bids.features.connectivity.maths.leakage_model import (
 )
 from megrel_bids.features.connectivity.metrics import BWC
 from megrel_bids.reliability.maths.icc_columns import bonferroni
-from megrel_bids.reliability.maths.variation import correlation_p
+from megrel_bids.reliability.maths.retest import correlation_p
 from megrel_bids.reliability.stacks import Stack
 from megrel_bids.reliability.study import MIN_LINKS, Study, link_columns
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
-from scipy.special import betainc
+from scipy.special import stdtr
 
 from megrel_bids.arrays import FloatArray, IntArray
 
@@ -22,7 +22,14 @@ def pearson(first: FloatArray, second: FloatArray) -> tuple[FloatArray, FloatArr
     n = both.sum(axis=0)
     r = np.clip(np.sum(_standardised(first, both) * _standardised(second, both), axis=0), -1, 1)
     r[n < _FEWEST_PAIRS] = np.nan
-    return r, betainc(np.maximum(n - 2, 1) / 2, 0.5, 1 - r**2), n
+    return r, correlation_p(r, n), n
+
+
+def correlation_p(rho: FloatArray, n: FloatArray | IntArray, controlled: int = 0) -> FloatArray:
+    """The two-sided p of correlations of `n` pairs, given so many other variables, from t."""
+    df = n - 2 - controlled
+    with np.errstate(invalid="ignore", divide="ignore"):
+        return 2 * stdtr(df, -np.abs(rho) * np.sqrt(df / (1 - rho**2).clip(0)))
 
 
 def _standardised(values: FloatArray, used: FloatArray) -> FloatArray:

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from megrel_bids.arrays import FloatArray
 
@@ -52,10 +51,3 @@ def bin_edges(values: FloatArray, bins: int, log: bool = False) -> FloatArray:
     if np.isclose(low, high, rtol=1e-6, atol=0):
         return np.array([low, high + 1e-6 * (abs(high) or 1)])
     return (np.geomspace if log else np.linspace)(low, high, bins + 1)
-
-
-def correlation_p(rho: FloatArray, n: FloatArray, controlled: int = 0) -> FloatArray:
-    """The two-sided p of correlations of `n` pairs, given so many other variables, from t."""
-    df = n - 2 - controlled
-    with np.errstate(invalid="ignore", divide="ignore"):
-        return 2 * stats.t.sf(np.abs(rho) * np.sqrt(df / (1 - rho**2).clip(0)), df)

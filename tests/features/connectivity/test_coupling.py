@@ -204,7 +204,7 @@ def test_aec_is_near_a_plain_script_with_a_chebyshev_filter():
 def test_two_seconds_give_numbers_and_warnings(envelope, band, continuous):
     data = mixed(400)
     clean = (
-        CleanSignals(data, SFREQ, [[0, 400]], [[0, 400]])
+        CleanSignals(data, SFREQ, [[0, 400]], [[0, 400]], continuous=True)
         if continuous
         else epoched(data, SFREQ, 0.5)
     )

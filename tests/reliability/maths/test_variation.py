@@ -7,10 +7,10 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import stats
 
+from megrel_bids.reliability.maths.retest import correlation_p
 from megrel_bids.reliability.maths.variation import (
     bin_edges,
     conditional_histogram,
-    correlation_p,
     within_variation,
 )
 

@@ -7,6 +7,7 @@ from numba import njit
 
 from megrel_bids.arrays import ComplexArray, FloatArray, IntArray
 from megrel_bids.features.connectivity.maths.smoothing import Smoother
+from megrel_bids.signals.bands import leakage_slopes
 from megrel_bids.signals.buffers import aligned_zeros
 
 # A residual under this share of its signal is rounding error: the target is a copy of the seed.
@@ -119,7 +120,7 @@ def residual_correlation(
     y_re[:, :n_targets], y_im[:, :n_targets] = targets.real.T, targets.imag.T
     slopes = np.zeros((len(seeds), width))
     if not each_sample:
-        slopes[:, :n_targets] = _slopes(seeds, targets)
+        slopes[:, :n_targets] = leakage_slopes(seeds, targets)
     bins, groups = recipe.smoother.bins, recipe.groups
     at_once = min(len(seeds), max(1, _VALUES_AT_ONCE // (len(bins) * width)))
     sums = aligned_zeros((at_once, len(bins), width), np.float64)
@@ -132,13 +133,6 @@ def residual_correlation(
             correlations = _correlate(seed_points[seed], recipe.transformed(points), groups)
             result[seed] = np.where(copies, 0.0, recipe.mean(correlations))
     return result[:, :n_targets]
-
-
-def _slopes(seeds: ComplexArray, targets: ComplexArray) -> FloatArray:
-    """The real least-squares coefficient (seeds, targets) of each target on each seed."""
-    x, y = seeds.view(np.float64), targets.view(np.float64)
-    power = np.einsum("it,it->i", x, x)
-    return x @ y.T / np.where(power > 0, power, 1.0)[:, np.newaxis]
 
 
 @njit(cache=True, fastmath={"contract"}, error_model="numpy")

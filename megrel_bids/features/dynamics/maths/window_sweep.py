@@ -14,7 +14,7 @@ from megrel_bids.features.dynamics.maths.surrogates import (
     normalised,
 )
 from megrel_bids.features.dynamics.maths.window_trees import tree_eigenvalues
-from megrel_bids.features.dynamics.maths.windows import leakage_slopes
+from megrel_bids.signals.bands import leakage_slopes
 
 # A piece holds this many links of all its windows, at five bytes each.
 _CELLS = 24_000_000
@@ -76,7 +76,7 @@ class _Sweep:
         self, analytic: ComplexArray, metric: str, test: SurrogateTest | None, longest: int
     ) -> None:
         self._signals, self._test = normalised(analytic), test
-        self._slopes = leakage_slopes(self._signals) if metric == "lcaec" else None
+        self._slopes = leakage_slopes(self._signals, self._signals) if metric == "lcaec" else None
         beyond = ((0, 0), (0, 0), (0, _MOST_SAMPLES + longest))
         self._carried = np.pad(carriers(self._signals, metric), beyond, mode="wrap")
         self.links = np.argwhere(live_pairs(analytic).T)[:, ::-1].copy()

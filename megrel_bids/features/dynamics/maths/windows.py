@@ -17,6 +17,7 @@ from megrel_bids.features.dynamics.maths.surrogates import (
 )
 from megrel_bids.features.graphs.maths.global_measures import laplacian
 from megrel_bids.features.graphs.maths.thresholds import cost_efficient_trees
+from megrel_bids.signals.bands import leakage_slopes
 
 # After this many surrogates, all but a few links in a hundred have already failed.
 _FIRST_SURROGATES = 40
@@ -57,13 +58,6 @@ def lay_windows(stretches: IntArray, length: int, step: float) -> tuple[IntArray
     return np.concatenate(starts), np.repeat(np.arange(len(starts)), list(map(len, starts)))
 
 
-def leakage_slopes(signals: ComplexArray) -> FloatArray:
-    """The real regression coefficient of each target (column) on each seed (row)."""
-    flat = signals.view(np.float64)
-    products = flat @ flat.T
-    return products / np.maximum(np.diag(products), np.finfo(float).tiny)[:, None]
-
-
 class WindowCoupling:
     """``iplv`` or ``lcaec`` in windows of `length` samples.
 
@@ -78,7 +72,7 @@ class WindowCoupling:
         self.carried = carriers(signals, metric)
         self._slopes = None
         if metric == "lcaec":
-            self._slopes = leakage_slopes(signals)
+            self._slopes = leakage_slopes(signals, signals)
             self._parts = np.stack([signals.real.T, signals.imag.T], axis=1).copy()
 
     def at(self, start: int) -> tuple[FloatArray, FloatArray]:

@@ -58,7 +58,7 @@ def relative(
 
 
 def alpha_frequency(
-    psd: FloatArray, frequencies: FloatArray, low: float = 8.0, high: float = 13.0
+    psd: FloatArray, frequencies: FloatArray, low: float, high: float
 ) -> FloatArray:
     """The centre of gravity of a density: ``Σ f·psd / Σ psd`` (Martín-Buro et al., 2016).
 
