@@ -24,6 +24,12 @@ class ExitCode(IntEnum):
 class MegrelError(Exception):
     """A failure that the user can mend. The message names the file, the cause and the remedy.
 
+    Parameters
+    ----------
+    message : str
+    exit_code : int
+        One of `ExitCode`. By default 65, for data that cannot be used.
+
     Attributes
     ----------
     exit_code : int
@@ -36,7 +42,13 @@ class MegrelError(Exception):
 
 
 class ArgumentError(MegrelError, ValueError):
-    """An argument that a measure or a statistic cannot be taken of."""
+    """An argument that a measure or a statistic cannot be taken of.
+
+    Parameters
+    ----------
+    message : str
+        Names the argument, and says what it must be.
+    """
 
     def __init__(self, message: str) -> None:
         super().__init__(message, ExitCode.USAGE)

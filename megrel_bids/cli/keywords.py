@@ -20,11 +20,16 @@ def run(
 
     Parameters
     ----------
+    bids_dir : path-like
+        The BIDS dataset. Nothing is written there.
+    output_dir : path-like
+        Where the results go, and where the group level finds those of the participants.
     analysis_level : {"participant", "group"}
     **options
-        The command's options, with underscores: ``preset="garces2016"``,
-        ``participant_label=["01", "02"]``, ``overwrite=True``. ``set`` and ``bands`` also take a
-        dict, as in ``set={"artifacts.muscle_z": 5}`` and ``bands={"mu": (9, 11)}``.
+        The command's options, with underscores: ``preset="garces2016"``, ``participant_label=["01",
+        "02"]``, ``overwrite=True``. ``set`` and ``bands`` also take a dict, as in
+        ``set={"artifacts.muscle_z": 5}`` and ``bands={"mu": (9, 11)}``. An option that is None or
+        False is left out.
 
     Raises
     ------

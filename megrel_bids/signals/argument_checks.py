@@ -10,13 +10,35 @@ from megrel_bids.errors import ArgumentError
 
 
 def check_choice(name: str, value: object, choices: Collection[str]) -> None:
-    """Refuse a value that is not one of the choices."""
+    """Refuse a value that is not one of the choices.
+
+    Parameters
+    ----------
+    name : str
+        What the message calls the value.
+    value : object
+    choices : collection of str
+    """
     if not isinstance(value, str) or value not in choices:
         raise ArgumentError(f"Unknown {name} {value!r}: choose from {', '.join(choices)}.")
 
 
 def as_matrix(name: str, values: ArrayLike, shape: str) -> NDArray[Any]:
-    """The values as a 2-D array of numbers, with NaN where they were masked."""
+    """Refuse values that are not a 2-D array of numbers.
+
+    Parameters
+    ----------
+    name : str
+        What the message calls the values.
+    values : array-like
+    shape : str
+        The shape as the message gives it, such as ``"(nodes, samples)"``.
+
+    Returns
+    -------
+    array, 2-D
+        With NaN where the values were masked. It may be the caller's own array.
+    """
     try:
         matrix = np.asarray(values)
     except ValueError as error:

@@ -59,9 +59,18 @@ class CleanSignals:
         return float(self._lengths.sum() / self.sfreq)
 
     def first(self, seconds: float) -> "CleanSignals":
-        """The first so many seconds of clean data (or all), as if the recording ended there.
+        """The start of the clean data, as if the recording ended there.
 
-        Epochs stay whole, so their number is rounded to the nearest, and is at least one.
+        Parameters
+        ----------
+        seconds : float
+            The clean time to keep. Epochs stay whole unless the data are continuous, so their
+            number is rounded to the nearest, and is at least one.
+
+        Returns
+        -------
+        CleanSignals
+            These very signals, if they are no longer than that.
         """
         wanted = max(1, round(seconds * self.sfreq))
         covered = np.cumsum(self._lengths)
@@ -94,7 +103,18 @@ class CleanSignals:
         return np.column_stack([bounds[:-1], bounds[1:]])
 
     def cut(self, length: int) -> IntArray:
-        """Sample ranges (n, 2) of one length, laid end to end in each unbroken stretch."""
+        """Pieces of one length, laid end to end in each unbroken run of epochs.
+
+        Parameters
+        ----------
+        length : int
+            In samples.
+
+        Returns
+        -------
+        array, shape (n_pieces, 2)
+            Sample ranges, the end excluded. There may be none.
+        """
         starts = np.concatenate(
             [
                 np.arange(self.epochs[first, 0], self.epochs[stop - 1, 1] - length + 1, length)
@@ -104,9 +124,17 @@ class CleanSignals:
         return np.column_stack([starts, starts + length])
 
     def segments(self, seconds: float) -> IntArray:
-        """Equally long sample ranges for spectra: the epochs, or pieces of continuous data.
+        """Equally long ranges for spectra: the epochs, or pieces of continuous data.
 
-        The pieces last `seconds`, or are halved until there are five, or they reach a second.
+        Parameters
+        ----------
+        seconds : float
+            The length of the pieces. It is halved until there are five, but not to under a second.
+
+        Returns
+        -------
+        array, shape (n_segments, 2)
+            Sample ranges, the end excluded.
         """
         if not self.continuous:
             return self.epochs
@@ -116,7 +144,22 @@ class CleanSignals:
         return self.cut(length)
 
     def hann_spectra(self, segments: IntArray, high: float) -> tuple[FloatArray, ComplexArray]:
-        """Frequencies, to `high` Hz at least, and Hann spectra (bins, n_signals, segments)."""
+        """The Fourier transform of each centred segment under a Hann window.
+
+        Parameters
+        ----------
+        segments : array, shape (n_segments, 2)
+            Sample ranges of one length, in time order.
+        high : float
+            The highest frequency that is needed, in Hz. More may be returned.
+
+        Returns
+        -------
+        frequencies : array, shape (n_bins,)
+            In Hz, from 0.
+        spectra : complex array, shape (n_bins, n_signals, n_segments)
+            Not scaled to a density. Later calls get the same array, so do not write to it.
+        """
         length = int(segments[0, 1] - segments[0, 0])
         top = _KEPT_HZ * ceil(high / _KEPT_HZ)
         frequencies = np.fft.rfftfreq(length, 1 / self.sfreq)[: int(top * length / self.sfreq) + 2]
@@ -141,6 +184,11 @@ class CleanSignals:
             ``inf`` keeps every sample.
         transition : float
             The width of each slope in Hz. It shrinks to `low`, and to half of the band's width.
+
+        Returns
+        -------
+        BandSignals
+            In the unit of the data, at a whole fraction of their sampling rate.
         """
         if not 0 <= low < high <= self.sfreq / 2:
             raise MegrelError(
@@ -239,7 +287,17 @@ class BandSignals:
         return parts @ parts.T / parts.shape[1]
 
     def project(self, weights: FloatArray) -> "BandSignals":
-        """Weighted sums of the nodes, by real weights of shape (n_new_nodes, n_nodes)."""
+        """Weighted sums of the nodes, which are computed at their first use.
+
+        Parameters
+        ----------
+        weights : array, shape (n_new_nodes, n_nodes)
+            Real spatial filters.
+
+        Returns
+        -------
+        BandSignals
+        """
         weights = np.array(weights, dtype=np.float64)
         return replace(
             self,
@@ -248,7 +306,17 @@ class BandSignals:
         )
 
     def spectra(self, segments: IntArray) -> ComplexArray:
-        """Hann spectra (bins, n_nodes, segments) of the unfiltered nodes, edges of the band in."""
+        """The Hann spectra of the unfiltered nodes in the band, both of its edges included.
+
+        Parameters
+        ----------
+        segments : array, shape (n_segments, 2)
+            Ranges of unfiltered samples, of one length.
+
+        Returns
+        -------
+        complex array, shape (n_bins, n_nodes, n_segments)
+        """
         frequencies, spectra = self.unfiltered.hann_spectra(segments, self.high)
         inside = fourier.band_bins(frequencies, self.low, self.high, closed=True)
         # At 0 Hz and at the Nyquist frequency a spectrum is real, and has no phase lag.
@@ -259,7 +327,18 @@ class BandSignals:
 
 
 def leakage_slopes(seeds: ComplexArray, targets: ComplexArray) -> FloatArray:
-    """The real least-squares coefficient (seeds, targets) of each target on each seed."""
+    """The real least-squares coefficient of each target on each seed: ``Re(Σ y·x̄) / Σ|x|²``.
+
+    Parameters
+    ----------
+    seeds, targets : complex array, shape (n_seeds or n_targets, n_samples)
+        Analytic signals, in double precision.
+
+    Returns
+    -------
+    array, shape (n_seeds, n_targets)
+        0 for a flat seed.
+    """
     x, y = seeds.view(np.float64), targets.view(np.float64)
     power = np.einsum("it,it->i", x, x)
     return x @ y.T / np.where(power > 0, power, 1.0)[:, np.newaxis]

@@ -10,9 +10,20 @@ _CACHE_LINE_BYTES = 64
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: type[np.floating]) -> FloatArray:
-    """Zeros of at least this shape, with each row widened to whole cache lines and starting on one.
+    """Zeros in which each row starts on a cache line and fills whole ones.
 
     Vector loads are quickest there, and a loop over a row has no slow remainder.
+
+    Parameters
+    ----------
+    shape : tuple of int
+        The least shape.
+    dtype : floating-point type
+
+    Returns
+    -------
+    array
+        Its last axis may be longer than was asked.
     """
     per_line = _CACHE_LINE_BYTES // np.dtype(dtype).itemsize
     shape = (*shape[:-1], -(-shape[-1] // per_line) * per_line)

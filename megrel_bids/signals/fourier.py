@@ -17,10 +17,23 @@ _EDGE_TOLERANCE_BINS = 0.1
 
 
 def band_bins(frequencies: FloatArray, low: float, high: float, closed: bool = False) -> BoolArray:
-    """Mark the bins with ``low <= f < high``, or with ``f <= high`` if `closed`.
+    """Mark the bins of a band.
 
     An epoch is a whole number of samples, so at 300.3 Hz the bin that stands for 8 Hz may lie at
     7.995 Hz. A bin within a tenth of the spacing of an edge counts as lying on it.
+
+    Parameters
+    ----------
+    frequencies : array, shape (n_bins,)
+        Evenly spaced, in Hz.
+    low, high : float
+        The band in Hz: ``low <= f < high``.
+    closed : bool
+        Whether `high` itself belongs to the band.
+
+    Returns
+    -------
+    bool array, shape (n_bins,)
     """
     spacing = frequencies[1] - frequencies[0] if len(frequencies) > 1 else 0.0
     slack = _EDGE_TOLERANCE_BINS * spacing
@@ -36,10 +49,25 @@ def _without_mean(data: FloatArray) -> FloatArray:
 
 
 def span_spectrum(span: FloatArray, sfreq: float, top: float) -> tuple[ComplexArray, int]:
-    """The spectrum up to `top` Hz of a padded span (n, samples), and the padded length.
+    """The Fourier transform of a centred and padded span.
 
     Each end is mirrored and faded out. The transform is circular, so the padding that precedes
     the span is stored last and the span starts at sample 0.
+
+    Parameters
+    ----------
+    span : array, shape (n_signals, n_samples)
+    sfreq : float
+        In Hz.
+    top : float
+        The highest frequency that is needed, in Hz.
+
+    Returns
+    -------
+    spectrum : complex array, shape (n_signals, n_bins)
+        From 0 Hz, in steps of ``sfreq / length``.
+    length : int
+        The samples with their padding: a multiple of `LENGTH_UNIT`.
     """
     n_rows, n_samples = span.shape
     room = round(_PAD_SECONDS * sfreq)
@@ -59,7 +87,22 @@ def span_spectrum(span: FloatArray, sfreq: float, top: float) -> tuple[ComplexAr
 
 
 def band_gain(frequencies: FloatArray, low: float, high: float, width: float) -> FloatArray:
-    """A band-pass of half amplitude at the edges, with raised-cosine slopes `width` Hz wide."""
+    """A band-pass with raised-cosine slopes.
+
+    Parameters
+    ----------
+    frequencies : array, shape (n_bins,)
+        In Hz.
+    low, high : float
+        The frequencies of half amplitude, in Hz. A `low` of 0 makes a low-pass.
+    width : float
+        Of each slope, in Hz.
+
+    Returns
+    -------
+    array, shape (n_bins,)
+        The factor on each amplitude, from 0 to 1.
+    """
     inside = high - frequencies if low == 0 else np.minimum(frequencies - low, high - frequencies)
     return 0.5 + 0.5 * np.sin(np.pi * np.clip(inside / width, -0.5, 0.5))
 
@@ -67,10 +110,26 @@ def band_gain(frequencies: FloatArray, low: float, high: float, width: float) ->
 def analytic_samples(
     spectrum: ComplexArray, gain: FloatArray, length: int, step: int
 ) -> ComplexArray:
-    """Every `step`-th sample of the analytic signal of a filtered span.
+    """The analytic signal of a filtered span, at a lower rate.
 
     Decimation wraps the spectrum around, so a short inverse transform gives just these samples.
     The band must be narrower than the new rate.
+
+    Parameters
+    ----------
+    spectrum : complex array, shape (n_signals, n_bins)
+        From `span_spectrum`.
+    gain : array, shape (n_bins,)
+        From `band_gain`.
+    length : int
+        The span's samples with their padding.
+    step : int
+        Every `step`-th sample is kept. It must divide `length`.
+
+    Returns
+    -------
+    complex array, shape (n_signals, length // step)
+        The span, and then its padding.
     """
     bins = np.flatnonzero(gain)
     bins = bins[(bins > 0) & (bins < length // 2)]
@@ -80,9 +139,25 @@ def analytic_samples(
 
 
 def slepian_tapers(length: int, half_bandwidth: float, count: int) -> tuple[FloatArray, FloatArray]:
-    """Periodic DPSS tapers (count, length) of either sign, and their energy's share in the band.
+    """Periodic discrete prolate spheroidal sequences (DPSS).
 
     SciPy's ``dpss`` gives the same, but importing ``scipy.signal`` takes half a second.
+
+    Parameters
+    ----------
+    length : int
+        In samples.
+    half_bandwidth : float
+        The product NW of the duration in s and half of the bandwidth in Hz.
+    count : int
+        The number of tapers.
+
+    Returns
+    -------
+    tapers : array, shape (count, length)
+        The best concentrated first. Their signs are arbitrary.
+    ratios : array, shape (count,)
+        The share of each one's energy that lies in the band.
     """
     n = length + 1
     times, width = np.arange(n), half_bandwidth / n
@@ -98,7 +173,22 @@ def slepian_tapers(length: int, half_bandwidth: float, count: int) -> tuple[Floa
 def tapered_spectra(
     data: FloatArray, segments: IntArray, tapers: FloatArray, n_bins: int
 ) -> ComplexArray:
-    """The first bins of each centred segment under each taper: (bins, n, segments × tapers)."""
+    """The Fourier transform of each centred segment under each taper.
+
+    Parameters
+    ----------
+    data : array, shape (n_signals, n_samples)
+    segments : array, shape (n_segments, 2)
+        Sample ranges in time order, each as long as the tapers.
+    tapers : array, shape (n_tapers, length)
+    n_bins : int
+        How many bins to keep, from 0 Hz.
+
+    Returns
+    -------
+    complex array, shape (n_bins, n_signals, n_segments * n_tapers)
+        A segment's tapers lie side by side.
+    """
     spectra = np.empty((n_bins, len(data), len(segments), len(tapers)), complex)
     at_once = min(len(segments), max(1, _CACHED_VALUES // tapers.size))
     tapered = np.empty((at_once, *tapers.shape))

@@ -33,7 +33,18 @@ class CrossSpectra:
     bandwidth: float
 
     def psd(self, weights: FloatArray) -> FloatArray:
-        """The density (n_nodes, n_frequencies) of the signals, or of ``weights @ signals``."""
+        """The power spectral density of weighted sums of the signals.
+
+        Parameters
+        ----------
+        weights : array, shape (n_nodes, n_signals)
+            Real spatial filters.
+
+        Returns
+        -------
+        array, shape (n_nodes, n_frequencies)
+            In the unit of ``weights @ signals``, squared, per Hz.
+        """
         columns = [
             np.einsum("ij,ij->i", weights @ np.ascontiguousarray(matrix.real), weights)
             for matrix in self.matrices
@@ -41,7 +52,18 @@ class CrossSpectra:
         return np.maximum(np.column_stack(columns), 0.0)
 
     def band(self, low: float, high: float) -> ComplexArray:
-        """The mean matrix over ``low <= f < high``; NaN if the band holds no bin."""
+        """The mean cross-spectral density in a band.
+
+        Parameters
+        ----------
+        low, high : float
+            The band in Hz: ``low <= f < high``.
+
+        Returns
+        -------
+        complex array, shape (n_signals, n_signals)
+            NaN if the band holds no bin.
+        """
         inside = np.flatnonzero(band_bins(self.frequencies, low, high))
         if not len(inside):
             return np.full(self.matrices.shape[1:], np.nan, complex)
@@ -55,17 +77,26 @@ def cross_spectra(
     bandwidth: float = 2.0,
     segment_seconds: float = 4.0,
 ) -> CrossSpectra:
-    """DPSS multitaper cross-spectra, averaged over epochs.
+    """DPSS multitaper cross-spectra (Thomson, 1982), averaged over epochs.
+
+    Tapers with over 90% of their energy in the band are used, each weighted by that share.
 
     Parameters
     ----------
+    signals : CleanSignals
     top : float
         The highest frequency to keep, in Hz.
+    notes : Notes
+        Gets the methods sentence and any warning.
     bandwidth : float
         The full width of the smoothing in Hz. It is widened, with a warning, if the epochs are
         shorter than its inverse.
     segment_seconds : float
         The length of the pieces into which continuous data are cut.
+
+    Returns
+    -------
+    CrossSpectra
     """
     segments = signals.segments(segment_seconds)
     length = int(segments[0, 1] - segments[0, 0])

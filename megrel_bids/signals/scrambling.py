@@ -19,6 +19,18 @@ def scrambled(signals: CleanSignals, random: np.random.Generator) -> CleanSignal
     All signals get the same turn, which keeps the real part of each cross-spectrum: the spectra,
     and the correlations at zero lag that leakage makes. The turn spreads bursts evenly over the
     span, and the mirror gives every lag a random sign. Both commute with any spatial filter.
+
+    The common turn is that of Prichard and Theiler (1994).
+
+    Parameters
+    ----------
+    signals : CleanSignals
+    random : numpy.random.Generator
+
+    Returns
+    -------
+    CleanSignals
+        With the same spans and epochs, and zeros outside the spans.
     """
     data = np.zeros_like(signals.data)
     for start, stop in signals.spans:
@@ -36,6 +48,17 @@ def shifted_apart(signals: BandSignals, random: np.random.Generator) -> BandSign
 
     A source that bursts is a component of its own. So it keeps its bursts and leaks them as
     before, which scrambling cannot do, but no longer bursts when another source does.
+
+    Parameters
+    ----------
+    signals : BandSignals
+        The 64 strongest principal components are unmixed. The others are shifted as they are.
+    random : numpy.random.Generator
+
+    Returns
+    -------
+    BandSignals
+        Only `analytic` is changed: `spectra` still gives those of the unshifted signals.
     """
     variances, axes = (each[..., ::-1] for each in np.linalg.eigh(signals.covariance()))
     count = min(_MOST_COMPONENTS, int(np.sum(variances > _LEAST_VARIANCE * variances[0])))

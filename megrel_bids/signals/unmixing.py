@@ -13,7 +13,21 @@ _TOLERANCE = 1e-10
 
 
 def search(white: FloatArray, seed: int) -> FloatArray:
-    """A rotation, shape (n, n), whose rows include the clearly non-Gaussian sources."""
+    """Turn whitened signals towards their independent components, for at most 60 steps.
+
+    Parameters
+    ----------
+    white : array, shape (n_signals, n_samples)
+        Uncorrelated, of zero mean and unit variance.
+    seed : int
+        Of the first rotation.
+
+    Returns
+    -------
+    array, shape (n_signals, n_signals)
+        Orthonormal. The rows of its product with `white` include the clearly non-Gaussian sources,
+        in no order.
+    """
     rows = _orthonormal(np.random.default_rng(seed).standard_normal((len(white), len(white))))
     white, n_samples = white.astype(np.float32), white.shape[1]
     for _ in range(_STEPS):

@@ -50,17 +50,39 @@ class MeanSquares:
 
 
 def feature_blocks(values: FloatArray, weightings: int = 1) -> list[slice]:
-    """Ranges of features small enough for the processor's cache."""
+    """Ranges of features small enough for the processor's cache.
+
+    Parameters
+    ----------
+    values : array, shape (participants, repeats, features)
+    weightings : int
+        How many results each feature will have.
+
+    Returns
+    -------
+    list of slice
+        Along the last axis.
+    """
     participants, repeats, features = values.shape
     step = max(64, _BLOCK_SIZE // max(participants * repeats, weightings, 1))
     return [slice(start, start + step) for start in range(0, max(features, 1), step)]
 
 
 def usable_values(values: FloatArray, form: str) -> BoolArray:
-    """Which of (participants, repeats, features) enter the ICC.
+    """Which values enter the ICC.
 
     The one-way form takes everyone with two values. The two-way forms need a full table: the
     repeats that at least half of the participants have, and the participants who have them all.
+
+    Parameters
+    ----------
+    values : array, shape (participants, repeats, features)
+        NaN is missing.
+    form : {"1,1", "2,1", "3,1"}
+
+    Returns
+    -------
+    bool array, shape (participants, repeats, features)
     """
     present = ~np.isnan(values)
     if form != "1,1":
@@ -70,20 +92,37 @@ def usable_values(values: FloatArray, form: str) -> BoolArray:
 
 
 def mean_squares(values: FloatArray, form: str, weights: FloatArray) -> MeanSquares:
-    """Split the variance of each feature.
+    """Split the variance of each feature (Shrout and Fleiss, 1979).
 
     Parameters
     ----------
     values : array, shape (participants, repeats, features)
         NaN is missing.
+    form : {"1,1", "2,1", "3,1"}
     weights : array, shape (weightings, participants)
         How often each participant counts: ones for the sample itself, or a bootstrap's draws.
+
+    Returns
+    -------
+    MeanSquares
     """
     return _mean_squares(values, form, lambda parts: np.tensordot(weights, parts, axes=1))
 
 
 def leave_one_out(values: FloatArray, form: str) -> MeanSquares:
-    """As `mean_squares`: first of the whole sample, then without each participant in turn."""
+    """The `mean_squares` of the whole sample, and without each participant in turn.
+
+    Parameters
+    ----------
+    values : array, shape (participants, repeats, features)
+        NaN is missing.
+    form : {"1,1", "2,1", "3,1"}
+
+    Returns
+    -------
+    MeanSquares
+        Of shape (1 + participants, features), the whole sample first.
+    """
 
     def totals(parts: FloatArray) -> FloatArray:
         sums = np.empty((len(parts) + 1, *parts.shape[1:]))
@@ -95,7 +134,19 @@ def leave_one_out(values: FloatArray, form: str) -> MeanSquares:
 
 
 def jackknife_error(without_each: FloatArray, counted: BoolArray) -> FloatArray:
-    """The standard error from a statistic without each unit (axis 0), over the `counted` ones."""
+    """The jackknife's standard error of a statistic θ: ``√((n − 1)/n · Σ(θᵢ − θ̄)²)``.
+
+    Parameters
+    ----------
+    without_each : array, shape (units, ...)
+        The statistic with each unit left out.
+    counted : bool array, shape (units, ...)
+        The units that enter the statistic. Further axes may have length 1.
+
+    Returns
+    -------
+    array, shape (...)
+    """
     n = counted.sum(axis=0)
     with np.errstate(divide="ignore", invalid="ignore"):
         deviations = without_each - np.sum(without_each, axis=0, where=counted) / n

@@ -15,9 +15,14 @@ def covariate_model(
 
     Parameters
     ----------
-    values, participants : array, shape (observations,)
+    values : array, shape (observations,)
+        NaN is missing.
     terms : DataFrame, shape (observations, terms)
         Numbers, with NaN for missing ones.
+    participants : array, shape (observations,)
+        Whose each observation is.
+    confidence : float
+        The coverage of the intervals, which come from t with nlme's degrees of freedom.
 
     Returns
     -------
@@ -60,7 +65,17 @@ def covariate_model(
 
 
 def independent_columns(table: FloatArray) -> list[int]:
-    """The columns that are neither constant nor a combination of earlier ones."""
+    """The columns that are neither constant nor a combination of earlier ones.
+
+    Parameters
+    ----------
+    table : array, shape (observations, terms)
+        With no NaN.
+
+    Returns
+    -------
+    list of int
+    """
     basis = np.full((len(table), 1), len(table) ** -0.5)
     kept = []
     for index, column in enumerate(table.T):

@@ -24,10 +24,21 @@ MOST, NEGLIGIBLE = 0.5, 0.25
 def p_above_floor(real: IccResult, floor: IccResult, form: str) -> FloatArray:
     """The one-sided p of each feature's ICC being no higher than its floor.
 
-    Both come from the same participants and repeats. Under equal ICCs their two F ratios are
-    equal multiples of F variables, so the multiple cancels from their quotient. The two are taken
-    as independent, which errs on the safe side where the same heads drive both. The two-way
-    forms share their F, so for both this compares consistency.
+    Under equal ICCs their two F ratios are equal multiples of F variables, so the multiple cancels
+    from their quotient. The two are taken as independent, which errs on the safe side where the
+    same heads drive both.
+
+    Parameters
+    ----------
+    real, floor : IccResult
+        Of the measure and of its floor, from the same participants and repeats.
+    form : {"1,1", "2,1", "3,1"}
+        The two-way forms share their F, so for both this compares consistency.
+
+    Returns
+    -------
+    array, shape (features,)
+        NaN where either ICC is.
     """
     n, error_df = real.n, _error_df(real, form)
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -45,7 +56,7 @@ def p_above_floor(real: IccResult, floor: IccResult, form: str) -> FloatArray:
 def p_beyond_faint_floor(
     result: IccResult, real: FloatArray, floor: FloatArray, form: str
 ) -> FloatArray:
-    """The one-sided p of an ICC being no more than a faint floor could lend it; else NaN.
+    """The one-sided p of an ICC being no more than a faint floor could lend it.
 
     However reliable a floor is, it lends at most its share of the measure's variance. That share
     is known far better than the floor's ICC, so this test is the sharper one.
@@ -55,6 +66,13 @@ def p_beyond_faint_floor(
     result : IccResult
         Of `real`.
     real, floor : array, shape (participants, repeats, features)
+        In one unit. NaN is missing.
+    form : {"1,1", "2,1", "3,1"}
+
+    Returns
+    -------
+    array, shape (features,)
+        NaN unless the floor has under `NEGLIGIBLE` of the measure's variance.
     """
     own, whole = (np.ma.masked_invalid(each).var(axis=(0, 1)) for each in (floor, real))
     share = np.ma.filled(own / whole, np.nan)
@@ -89,7 +107,14 @@ def _log_tail(rows_df: int, within_df: int) -> tuple[FloatArray, FloatArray]:
 def is_coupled(real: FloatArray, floor: FloatArray) -> BoolArray:
     """Whether each feature's mean over people is clearly above its floor's.
 
-    Both have the shape (participants, repeats, features).
+    Parameters
+    ----------
+    real, floor : array, shape (participants, repeats, features)
+        In one unit. NaN is missing.
+
+    Returns
+    -------
+    bool array, shape (features,)
     """
     excess = np.ma.masked_invalid(real - floor).mean(axis=1)
     n = excess.count(axis=0)
@@ -106,6 +131,18 @@ def weighted_fdr(p: FloatArray, favoured: BoolArray) -> FloatArray:
 
     That holds the rate if the choice does not depend on the p (Genovese et al., 2006), as a mean
     does not depend on the variances about it.
+
+    Parameters
+    ----------
+    p : array, shape (tests,)
+        A NaN is no test.
+    favoured : bool array, shape (tests,)
+        With none, this is `fdr`.
+
+    Returns
+    -------
+    array, shape (tests,)
+        Never under `p`.
     """
     tested = ~np.isnan(p)
     favoured = favoured & tested
@@ -124,8 +161,9 @@ def stable_shares(
     Parameters
     ----------
     real, floor : array, shape (participants, repeats, features)
-        With the same missing values.
+        In one unit, and with the same missing values.
     sets : array, shape (features,)
+        The set of each feature, counted from 0.
 
     Returns
     -------
@@ -180,7 +218,20 @@ class Comparison:
     floor_is_added: bool = False
 
     def verdict(self, fair: float, margin: float) -> str | None:
-        """In plain words, given the least ICC that is reliable and the least gain that matters."""
+        """What the comparison shows, in plain words.
+
+        Parameters
+        ----------
+        fair : float
+            The least ICC that is reliable.
+        margin : float
+            The least gain in ICC that matters.
+
+        Returns
+        -------
+        str or None
+            `ABOVE`, `EXPLAINED`, `UNDECIDED`, `NO_FLOOR` or `UNRELIABLE`. None with no ICC.
+        """
         level = max(self.floor, 0.0)
         if np.isnan(self.icc):
             return None

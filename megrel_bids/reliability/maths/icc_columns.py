@@ -16,12 +16,34 @@ _SEMS_PER_DETECTABLE_CHANGE = 1.96 * np.sqrt(2)
 
 
 def fdr(p: ArrayLike) -> FloatArray:
-    """Benjamini and Hochberg's q values. A NaN is no test, and stays NaN."""
+    """Control the false discovery rate (Benjamini and Hochberg, 1995).
+
+    Parameters
+    ----------
+    p : array-like, shape (tests,)
+        One family of tests. A NaN is no test.
+
+    Returns
+    -------
+    array, shape (tests,)
+        The q values. NaN stays NaN.
+    """
     return _corrected(p, "fdr_bh")
 
 
 def bonferroni(p: ArrayLike) -> FloatArray:
-    """Each p times the number of tests, at most 1. A NaN is no test."""
+    """Bonferroni's correction: each p times the number of tests, at most 1.
+
+    Parameters
+    ----------
+    p : array-like, shape (tests,)
+        One family of tests. A NaN is no test.
+
+    Returns
+    -------
+    array, shape (tests,)
+        NaN stays NaN.
+    """
     return _corrected(p, "bonferroni")
 
 
@@ -37,14 +59,39 @@ def _corrected(p: ArrayLike, method: str) -> FloatArray:
 
 
 def grade(iccs: FloatArray, limits: Sequence[float]) -> NDArray[np.object_]:
-    """The grade of each ICC, given the least fair, good and excellent one; None for NaN."""
+    """The grade of each ICC.
+
+    Parameters
+    ----------
+    iccs : array
+    limits : sequence of float
+        The least fair, good and excellent ICC, such as Cicchetti's (1994) 0.4, 0.6 and 0.75.
+
+    Returns
+    -------
+    array of object
+        One of `GRADES` for each ICC, and None for NaN.
+    """
     # Rounded, so that a value printed as 0.75 has the grade of 0.75.
     level = np.searchsorted(limits, np.round(iccs, 12), side="right")
     return np.array([*GRADES, None], dtype=object)[np.where(np.isnan(iccs), len(GRADES), level)]
 
 
 def icc_columns(result: IccResult, limits: Sequence[float]) -> pd.DataFrame:
-    """A row per feature."""
+    """The statistics of an ICC table.
+
+    Parameters
+    ----------
+    result : IccResult
+        Of shape (features,). These features are the family of tests behind ``q``.
+    limits : sequence of float
+        As for `grade`.
+
+    Returns
+    -------
+    DataFrame
+        A row per feature. ``mdc``, the minimal detectable change, is ``1.96·√2·sem``.
+    """
     return pd.DataFrame(
         {
             "icc": result.icc,

@@ -12,9 +12,20 @@ _TIE = 1e-12
 
 
 def accuracy(maps: Maps) -> tuple[float, float]:
-    """How often the best-correlated map of another repeat is the participant's own, and chance.
+    """How often the best-correlated map of another repeat is the participant's own.
 
-    Over ordered pairs of repeats. Maps that tie for the best share the hit.
+    This is Finn et al.'s (2015) identification, over ordered pairs of repeats. Maps that tie for
+    the best share the hit.
+
+    Parameters
+    ----------
+    maps : Maps
+        At least one participant must have two.
+
+    Returns
+    -------
+    accuracy, chance : float
+        The share of hits, and the share that guessing gives. NaN if a map is flat.
     """
     with np.errstate(divide="ignore", invalid="ignore"):
         correlation = np.asarray(np.corrcoef(maps.values))
@@ -34,7 +45,18 @@ def accuracy(maps: Maps) -> tuple[float, float]:
 def discriminability(maps: Maps) -> float:
     """How often a participant's other repeat is nearer than another participant's recording.
 
-    Distances are Euclidean, and a tie counts half.
+    This is the statistic of Bridgeford et al. (2021). Distances are Euclidean, and a tie counts
+    half.
+
+    Parameters
+    ----------
+    maps : Maps
+        Of two or more participants, at least one of whom has two.
+
+    Returns
+    -------
+    float
+        From 0 to 1. Chance is 0.5.
     """
     centred = _centred(maps.values)
     products = centred @ centred.T
@@ -50,7 +72,20 @@ def discriminability(maps: Maps) -> float:
 
 
 def i2c2(maps: Maps) -> float:
-    """One minus the variance within participants over the total, each summed over features."""
+    """The image intraclass correlation (Shou et al., 2013).
+
+    It is one minus the variance within participants over the total, each summed over features.
+
+    Parameters
+    ----------
+    maps : Maps
+        At least one participant must have two.
+
+    Returns
+    -------
+    float
+        At most 1. NaN if all maps are equal.
+    """
     centred = _centred(maps.values)
     owners = np.unique(maps.participant)
     within = 0.0

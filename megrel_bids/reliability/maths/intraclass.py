@@ -56,6 +56,10 @@ class IccResult:
 def icc(values: ArrayLike, form: str = "1,1", confidence: float = 0.95) -> IccResult:
     """The intraclass correlation of each feature.
 
+    The forms, their intervals and their F tests are those of Shrout and Fleiss (1979). ICC(1,1) is
+    ``(MSR − MSW) / (MSR + (k − 1)·MSW)``, from the mean squares between and within participants. If
+    the numbers of repeats ``kᵢ`` differ, ``k`` is ``(Σkᵢ − Σkᵢ²/Σkᵢ) / (n − 1)``.
+
     Parameters
     ----------
     values : array, shape (participants, repeats, *features)

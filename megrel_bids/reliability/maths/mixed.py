@@ -37,8 +37,12 @@ def fit_random_intercept(y: FloatArray, design: FloatArray, groups: IntArray) ->
 
     Parameters
     ----------
-    y, groups : array, shape (observations,)
+    y : array, shape (observations,)
+        With no NaN.
     design : array, shape (observations, terms)
+        An intercept must be one of its columns, if one is wanted.
+    groups : array, shape (observations,)
+        The group of each observation, by any numbers.
 
     Returns
     -------

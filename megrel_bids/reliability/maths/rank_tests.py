@@ -19,7 +19,17 @@ class Outcome(NamedTuple):
 
 
 def spearman(first: FloatArray, second: FloatArray) -> Outcome:
-    """Rho, and its two-sided p."""
+    """Spearman's rank correlation.
+
+    Parameters
+    ----------
+    first, second : array, shape (n,)
+
+    Returns
+    -------
+    Outcome
+        Rho and its two-sided p. It needs three pairs, and values that vary.
+    """
     both = ~np.isnan(first + second)
     first, second, n = first[both], second[both], int(both.sum())
     if n < _FEWEST or not np.ptp(first) or not np.ptp(second):
@@ -32,7 +42,17 @@ def spearman(first: FloatArray, second: FloatArray) -> Outcome:
 
 
 def kruskal_wallis(groups: Iterable[FloatArray]) -> Outcome:
-    """H, and its p from the chi-squared distribution."""
+    """The Kruskal–Wallis test of whether groups differ.
+
+    Parameters
+    ----------
+    groups : iterable of 1-D arrays
+
+    Returns
+    -------
+    Outcome
+        H, and its p from the chi-squared distribution.
+    """
     kept = [known for group in groups if len(known := group[~np.isnan(group)])]
     n = sum(map(len, kept))
     if not 2 <= len(kept) < n or not np.ptp(np.concatenate(kept)):
@@ -42,7 +62,19 @@ def kruskal_wallis(groups: Iterable[FloatArray]) -> Outcome:
 
 
 def paired_permutation(differences: FloatArray, permutations: int, seed: int) -> Outcome:
-    """Student's paired t, and its one-sided p of a positive mean, by swapping within pairs."""
+    """Test for a positive mean difference, by swapping the values within pairs.
+
+    Parameters
+    ----------
+    differences : array, shape (n_pairs,)
+    permutations, seed : int
+        As for `swaps`.
+
+    Returns
+    -------
+    Outcome
+        Student's paired t, and its one-sided p.
+    """
     known = differences[~np.isnan(differences)]
     n = len(known)
     if n < _FEWEST or not np.ptp(known):
@@ -54,9 +86,17 @@ def paired_permutation(differences: FloatArray, permutations: int, seed: int) ->
 
 
 def turning_points(series: FloatArray) -> Outcome:
-    """The number of local extremes, and its two-sided p over all orders of the values.
+    """The turning-point test of whether a series is in random order.
 
-    A run of equal values counts as one value.
+    Parameters
+    ----------
+    series : array, shape (n,)
+        A run of equal values counts as one value.
+
+    Returns
+    -------
+    Outcome
+        The number of local extremes, and its exact two-sided p over all orders of the values.
     """
     steps = np.sign(np.diff(series[~np.isnan(series)]))
     steps = steps[steps != 0]

@@ -30,15 +30,37 @@ class Resampled:
         return Resampled(self.estimate - other.estimate, self.replicates - other.replicates, self.n)
 
     def at_least(self, bound: float) -> "Resampled":
+        """The same statistic, with the estimate and each replicate raised to a bound.
+
+        Parameters
+        ----------
+        bound : float
+
+        Returns
+        -------
+        Resampled
+        """
         estimate, replicates = np.maximum(self.estimate, bound), np.maximum(self.replicates, bound)
         return Resampled(estimate, replicates, self.n)
 
     def interval(self, confidence: float, limit: float = 1.0) -> tuple[FloatArray, FloatArray]:
-        """Student's interval from the bootstrap's standard error, kept within ±`limit`.
+        """Student's interval from the bootstrap's standard error.
 
         A small sample's ICC is a little too low, and in a mean over thousands of features that
         bias is as large as the spread. So the interval reaches around both the estimate and its
         bias-corrected value. Percentiles would carry the bias twice, and miss both.
+
+        Parameters
+        ----------
+        confidence : float
+            The coverage, such as 0.95.
+        limit : float
+            The ends are kept within ±`limit`, unless the estimate itself lies below.
+
+        Returns
+        -------
+        low, high : array, shape (sets,)
+            NaN with under two participants.
         """
         replicates = np.ma.masked_invalid(self.replicates)
         spread = np.ma.filled(replicates.std(axis=0, ddof=1), np.nan)
@@ -58,8 +80,19 @@ def bootstrap_mean_icc(
     Parameters
     ----------
     values : array, shape (participants, repeats, features)
+        NaN is missing.
     sets : array, shape (features,)
         The set of each feature, counted from 0.
+    form : {"1,1", "2,1", "3,1"}
+    bootstraps : int
+        How often the participants are drawn, with replacement.
+    seed : int
+        The same seed and participants give the same draws.
+
+    Returns
+    -------
+    Resampled
+        Features with no ICC are left out of the means.
     """
     contributes = np.asarray(usable_values(values, form).any(axis=1))
     drawn_from = contributes.any(axis=1)

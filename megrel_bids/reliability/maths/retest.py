@@ -14,9 +14,19 @@ _CONSTANT = 1e-12
 
 
 def pearson(first: FloatArray, second: FloatArray) -> tuple[FloatArray, FloatArray, IntArray]:
-    """r, its two-sided p and n for each feature of two arrays (participants, features).
+    """Pearson's correlation of each feature between two repeats.
 
-    NaN is missing. r is NaN with under three participants, or if a repeat is constant.
+    Parameters
+    ----------
+    first, second : array, shape (participants, features)
+        NaN is missing.
+
+    Returns
+    -------
+    r, p : array, shape (features,)
+        p is two-sided. Both are NaN with under three participants, or if a repeat is constant.
+    n : array, shape (features,)
+        The participants who have both values.
     """
     both = ~np.isnan(first + second)
     n = both.sum(axis=0)
@@ -26,7 +36,21 @@ def pearson(first: FloatArray, second: FloatArray) -> tuple[FloatArray, FloatArr
 
 
 def correlation_p(rho: FloatArray, n: FloatArray | IntArray, controlled: int = 0) -> FloatArray:
-    """The two-sided p of correlations of `n` pairs, given so many other variables, from t."""
+    """The two-sided p of correlations, from ``t = rho·√(df / (1 − rho²))``.
+
+    Parameters
+    ----------
+    rho : array
+    n : array
+        The pairs behind each correlation.
+    controlled : int
+        How many variables were partialled out: ``df = n − 2 − controlled``.
+
+    Returns
+    -------
+    array
+        Of the shape of `rho`.
+    """
     df = n - 2 - controlled
     with np.errstate(invalid="ignore", divide="ignore"):
         return 2 * stdtr(df, -np.abs(rho) * np.sqrt(df / (1 - rho**2).clip(0)))
@@ -40,9 +64,19 @@ def _standardised(values: FloatArray, used: FloatArray) -> FloatArray:
 
 
 def mean_pearson(values: FloatArray) -> FloatArray:
-    """r of each feature of (participants, repeats, features), averaged over pairs of repeats.
+    """Pearson's r of each feature, averaged over pairs of repeats.
 
     Each pair weighs by its participants, so that a repeat which few have counts for little.
+
+    Parameters
+    ----------
+    values : array, shape (participants, repeats, features)
+        NaN is missing.
+
+    Returns
+    -------
+    array, shape (features,)
+        NaN if no pair has an r.
     """
     total, weight = np.zeros((2, values.shape[2]))
     for first, second in combinations(range(values.shape[1]), 2):
@@ -72,7 +106,20 @@ class Search:
 
 
 def search_most_reliable(values: FloatArray, splits: int, seed: int) -> Search:
-    """Choose among the candidates of (participants, repeats, candidates)."""
+    """Choose the candidate with the highest `mean_pearson`, and cross-validate that choice.
+
+    Parameters
+    ----------
+    values : array, shape (participants, repeats, candidates)
+        NaN is missing.
+    splits : int
+        How often the participants are halved at random. Each half chooses once and scores once.
+    seed : int
+
+    Returns
+    -------
+    Search
+    """
     values = values[np.isfinite(values).any(axis=2).sum(axis=1) > 1]
     random, scores = np.random.default_rng(seed), []
     for _ in range(splits if len(values) >= 2 * _FEWEST_PAIRS else 0):

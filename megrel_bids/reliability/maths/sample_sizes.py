@@ -12,9 +12,20 @@ _POINTS_IN_RANGE = 17
 
 
 def with_range(answer: Callable[[FloatArray], FloatArray], iccs: FloatArray) -> FloatArray:
-    """An answer with its least and greatest value, from an ICC with its interval: both (3, sets).
+    """An answer at an ICC, with its least and greatest value over the ICC's interval.
 
-    The greatest is NaN if the interval holds an ICC at which nothing will do.
+    Parameters
+    ----------
+    answer : callable
+        From an array of ICCs to an array of the same shape.
+    iccs : array, shape (3, sets)
+        The estimate, and the lower and upper end of its interval.
+
+    Returns
+    -------
+    array, shape (3, sets)
+        The answer, the least and the greatest. The greatest is NaN if the interval holds an ICC at
+        which nothing will do.
     """
     estimate, low, high = iccs
     # The participants for a width rise and then fall with the ICC, so the ends are not enough.
@@ -26,10 +37,26 @@ def with_range(answer: Callable[[FloatArray], FloatArray], iccs: FloatArray) -> 
 def with_more_runs(
     iccs: FloatArray, of_one_run: FloatArray, runs: float, planned: int
 ) -> FloatArray:
-    """From the ICC of a mean of `runs` runs to that of more, with its interval: both (3, sets).
+    """From the ICC of a mean of some runs to that of a mean of more.
 
     The error over the true variance, ``1/ICC - 1``, is a straight line in ``1/runs``. The interval
     reaches from no gain at all to that which is had if the runs hold all of the error.
+
+    Parameters
+    ----------
+    iccs : array, shape (3, sets)
+        The estimate, and the lower and upper end of its interval.
+    of_one_run : array, shape (sets,)
+        The ICC of single runs.
+    runs : float
+        The runs in each mean behind `iccs`; above 1.
+    planned : int
+        The runs that there will be.
+
+    Returns
+    -------
+    array, shape (3, sets)
+        As `iccs`. What is not above 0 stays as it is.
     """
     with np.errstate(divide="ignore", invalid="ignore"):
         errors, of_one = 1 / iccs - 1, np.where(of_one_run > 0, 1 / of_one_run - 1, np.inf)
@@ -40,7 +67,20 @@ def with_more_runs(
 
 
 def repeats_for_icc(iccs: FloatArray, target: float) -> FloatArray:
-    """The repeats to average for their mean to reach the `target` ICC (Spearman and Brown)."""
+    """The repeats to average for their mean to reach an ICC, by the Spearman–Brown formula.
+
+    Parameters
+    ----------
+    iccs : array
+        Of one repeat.
+    target : float
+        Between 0 and 1.
+
+    Returns
+    -------
+    array
+        ``target·(1 − icc) / (icc·(1 − target))``, rounded up. NaN unless the ICC is above 0.
+    """
     single = np.where(iccs > 0, iccs, np.nan)
     exact = target * (1 - single) / (single * (1 - target))
     return np.maximum(np.ceil(np.round(exact, 9)), 1)
@@ -51,7 +91,21 @@ def participants_for_width(
 ) -> FloatArray:
     """The participants for which one feature's ICC has an interval this wide (Bonett, 2002).
 
-    A negative estimate is planned for as 0, the least that a true ICC can be.
+    Parameters
+    ----------
+    iccs : array
+        A negative estimate is planned for as 0, the least that a true ICC can be.
+    repeats : int
+        Of each participant; two or more.
+    width : float
+        From the lower end of the interval to the upper.
+    confidence : float
+        The interval's coverage.
+
+    Returns
+    -------
+    array
+        Whole numbers, at least 2, of the shape of `iccs`.
     """
     rho, z = np.maximum(iccs, 0), ndtri((1 + confidence) / 2)
     spread = ((1 - rho) * (1 + (repeats - 1) * rho)) ** 2 / (repeats * (repeats - 1))
@@ -66,7 +120,20 @@ def participants_for_effect(
 ) -> FloatArray:
     """The participants in each of two groups for a two-sided t test on one recording each.
 
-    `effect` is Cohen's d of the true values. Measurement error shrinks it by the root of the ICC.
+    Parameters
+    ----------
+    iccs : array
+    effect : float
+        Cohen's d of the true values. Measurement error shrinks it by the root of the ICC.
+    power : float
+        The wanted chance of a significant result.
+    alpha : float
+        The level of the test.
+
+    Returns
+    -------
+    array
+        Whole numbers, at least 2, of the shape of `iccs`. NaN unless the ICC is above 0.
     """
     # Imported here, so that only the group level loads statsmodels.
     from statsmodels.stats.power import TTestIndPower

@@ -12,9 +12,19 @@ _TIE = 1e-10
 
 @lru_cache(maxsize=2)
 def swaps(n_pairs: int, permutations: int, seed: int) -> FloatArray:
-    """Rows of 1 for a pair that is swapped and 0 for one that is not. The first swaps none.
+    """Ways to swap the values within pairs.
 
-    If there are no more ways to swap than `permutations`, each comes once, and tests are exact.
+    Parameters
+    ----------
+    n_pairs : int
+    permutations : int
+        How many to draw. If there are no more ways than that, each comes once, and tests are exact.
+    seed : int
+
+    Returns
+    -------
+    array, shape (permutations + 1 or 2**n_pairs, n_pairs)
+        Read-only. 1 for a pair that is swapped, else 0. The first row swaps none.
     """
     if 2**n_pairs <= permutations:
         rows = (np.arange(2**n_pairs)[:, np.newaxis] >> np.arange(n_pairs)) & 1
@@ -27,5 +37,16 @@ def swaps(n_pairs: int, permutations: int, seed: int) -> FloatArray:
 
 
 def swap_p(statistics: FloatArray) -> FloatArray:
-    """The share of the rows that reach the first. One that is undefined counts as reaching it."""
+    """The share of the swaps whose statistic reaches the observed one.
+
+    Parameters
+    ----------
+    statistics : array, shape (n_swaps, ...)
+        For each row of `swaps`, and of a size near 1. NaN counts as reaching the first.
+
+    Returns
+    -------
+    array, shape (...)
+        The one-sided p.
+    """
     return np.mean(~(statistics < statistics[0] - _TIE), axis=0)

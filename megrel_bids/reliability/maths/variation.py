@@ -7,10 +7,18 @@ from megrel_bids.arrays import FloatArray
 
 
 def within_variation(values: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """Each participant's mean over repeats, and the sample standard deviation as a share of it.
+    """Each participant's mean over repeats, and coefficient of variation.
 
-    From (participants, repeats, features) to two of (participants, features). Both are NaN with
-    fewer than two values, or a mean that is not positive.
+    Parameters
+    ----------
+    values : array, shape (participants, repeats, features)
+        NaN is missing.
+
+    Returns
+    -------
+    means, variation : array, shape (participants, features)
+        The second is the sample standard deviation over the mean. Both are NaN with fewer than two
+        values, or a mean that is not positive.
     """
     present = ~np.isnan(values)
     counts = present.sum(axis=1)
@@ -24,10 +32,20 @@ def within_variation(values: FloatArray) -> tuple[FloatArray, FloatArray]:
 def conditional_histogram(
     x: FloatArray, y: FloatArray, x_edges: FloatArray, y_edges: FloatArray
 ) -> pd.DataFrame:
-    """A row for each cell that is not empty, with its `probability` given its bin of x.
+    """The distribution of y in each bin of x.
 
-    The columns are ``x_low x_high y_low y_high count probability y_mean``; the last is the mean
-    of y in the bin of x. The edges must span the values.
+    Parameters
+    ----------
+    x, y : array, shape (n,)
+        With no NaN.
+    x_edges, y_edges : 1-D array
+        Ascending. They must span the values.
+
+    Returns
+    -------
+    DataFrame
+        A row for each cell that is not empty: ``x_low x_high y_low y_high count probability
+        y_mean``. The last two are the cell's share of its bin of x, and the mean of y in that bin.
     """
     counts = np.histogram2d(x, y, (x_edges, y_edges))[0].astype(np.int64)
     totals, sums = counts.sum(axis=1), np.histogram(x, x_edges, weights=y)[0]
@@ -46,7 +64,21 @@ def conditional_histogram(
 
 
 def bin_edges(values: FloatArray, bins: int, log: bool = False) -> FloatArray:
-    """Even steps from the least value to the greatest; one bin if they are the same."""
+    """Even steps from the least value to the greatest.
+
+    Parameters
+    ----------
+    values : array
+        With no NaN.
+    bins : int
+    log : bool
+        Whether the steps are even in the logarithm. The values must then be positive.
+
+    Returns
+    -------
+    array, shape (bins + 1,)
+        Or the two edges of one bin, if all values are the same.
+    """
     low, high = values.min(), values.max()
     if np.isclose(low, high, rtol=1e-6, atol=0):
         return np.array([low, high + 1e-6 * (abs(high) or 1)])

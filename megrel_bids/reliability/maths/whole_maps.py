@@ -23,7 +23,17 @@ class Maps:
 
     @classmethod
     def complete(cls, values: FloatArray) -> "Maps":
-        """From (participants, repeats, features) with NaN. A flat map has no pattern to compare."""
+        """Gather the maps. A flat one has no pattern to compare, and is left out.
+
+        Parameters
+        ----------
+        values : array, shape (participants, repeats, features)
+            NaN is missing.
+
+        Returns
+        -------
+        Maps
+        """
         varies = np.fmax.reduce(values, axis=2) > np.fmin.reduce(values, axis=2)
         maps = values[varies]
         shared = ~np.isnan(maps).any(axis=0)

@@ -23,7 +23,18 @@ class Concordance:
 
 
 def pairwise_w(maps: FloatArray) -> FloatArray:
-    """Kendall's W of each two of (maps, links), corrected for ties."""
+    """Kendall's W of each two maps, corrected for ties (Legendre, 2005).
+
+    Parameters
+    ----------
+    maps : array, shape (n_maps, n_links)
+        With no NaN.
+
+    Returns
+    -------
+    array, shape (n_maps, n_maps)
+        From 0 to 1, and 0.5 for unrelated maps.
+    """
     ranks = np.array([_centred_ranks(one) for one in maps])
     products = ranks @ ranks.T
     spread = np.diag(products)
@@ -43,6 +54,16 @@ def concordance(maps: Maps, permutations: int, seed: int) -> Concordance:
 
     The rank-sum test is two-sided, and takes the pairs as independent, which they are not.
     The permutation test is one-sided, and shuffles the participants within each repeat.
+
+    Parameters
+    ----------
+    maps : Maps
+    permutations, seed : int
+
+    Returns
+    -------
+    Concordance
+        Its p are NaN if there is no pair of one of the two kinds.
     """
     w = pairwise_w(maps.values)
     first, second = np.triu_indices(len(w), 1)

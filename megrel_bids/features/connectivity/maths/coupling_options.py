@@ -56,7 +56,20 @@ class CouplingOptions:
 
 
 def envelope_recipe(signals: BandSignals, options: CouplingOptions, notes: Notes) -> EnvelopeRecipe:
-    """The envelope steps for a band, shortened or left out where the recording is too short."""
+    """The envelope steps for a band, shortened or left out where the recording is too short.
+
+    Parameters
+    ----------
+    signals : BandSignals
+    options : CouplingOptions
+    notes : Notes
+        Gets the methods sentence, and a warning for each step that was changed.
+
+    Returns
+    -------
+    EnvelopeRecipe
+        For any signals with the same samples.
+    """
     if options.envelope == "lowpass":
         return _lowpass_recipe(signals, options, notes)
     if options.envelope == "moving_average":
@@ -133,7 +146,20 @@ def _means_recipe(signals: BandSignals, asked: float, notes: Notes) -> EnvelopeR
 
 
 def dwpli_segments(signals: BandSignals, options: CouplingOptions, notes: Notes) -> IntArray:
-    """The ranges (n, 2) of unfiltered samples that are the observations of ``dwpli``."""
+    """The segments that are the observations of ``dwpli``.
+
+    Parameters
+    ----------
+    signals : BandSignals
+    options : CouplingOptions
+    notes : Notes
+        Gets the methods sentence, and a warning if the segments are shorter than was asked.
+
+    Returns
+    -------
+    array, shape (n_segments, 2)
+        Ranges of unfiltered samples, of one length.
+    """
     clean, asked = signals.unfiltered, options.segment_seconds
     segments = clean.segments(asked)
     length = int(segments[0, 1] - segments[0, 0])

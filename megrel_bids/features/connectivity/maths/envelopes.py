@@ -45,7 +45,18 @@ class EnvelopeRecipe:
         return np.array([[0, len(self.smoother.times)]]) if self.epochs is None else self.epochs
 
     def transformed(self, points: FloatArray) -> FloatArray:
-        """Smoothed envelopes (n_points, n_nodes) over their means, or the logarithm. In place."""
+        """Divide smoothed envelopes by their means, and take the logarithm if it is wanted.
+
+        Parameters
+        ----------
+        points : array, shape (n_points, n_nodes)
+            Overwritten.
+
+        Returns
+        -------
+        array, shape (n_points, n_nodes)
+            The same array.
+        """
         mean = points.mean(axis=0)
         points *= np.divide(1, mean, out=mean, where=mean > 0)
         if self.log_floor:
@@ -53,7 +64,18 @@ class EnvelopeRecipe:
         return points
 
     def standardised(self, analytic: ComplexArray) -> FloatArray:
-        """Points (n_points, n_nodes) of zero mean and unit norm in each group; NaN if constant."""
+        """Envelopes whose products, summed over a group, are their correlations.
+
+        Parameters
+        ----------
+        analytic : complex array, shape (n_nodes, n_samples)
+
+        Returns
+        -------
+        array, shape (n_points, n_nodes)
+            Smoothed and `transformed`, with zero mean and unit norm in each group; NaN where they
+            are constant.
+        """
         points = self.transformed(self.smoother.apply(np.abs(analytic)))
         for start, stop in self.groups:
             group = points[start:stop]
@@ -63,7 +85,17 @@ class EnvelopeRecipe:
         return points
 
     def mean(self, correlations: FloatArray) -> FloatArray:
-        """One value from those of the groups, which run along the first axis."""
+        """One correlation from those of the groups.
+
+        Parameters
+        ----------
+        correlations : array, shape (n_groups, ...)
+
+        Returns
+        -------
+        array, shape (...)
+            With `epochs`, the mean absolute value, in which each epoch weighs by its points.
+        """
         if self.epochs is None:
             return correlations[0]
         return np.average(np.abs(correlations), axis=0, weights=np.diff(self.epochs).ravel())
@@ -72,7 +104,19 @@ class EnvelopeRecipe:
 def envelope_correlation(
     seeds: ComplexArray, targets: ComplexArray, recipe: EnvelopeRecipe
 ) -> FloatArray:
-    """The correlation (seeds, targets) of the envelopes."""
+    """Pearson's correlation of amplitude envelopes.
+
+    Parameters
+    ----------
+    seeds, targets : complex array, shape (n_seeds or n_targets, n_samples)
+        Analytic signals.
+    recipe : EnvelopeRecipe
+
+    Returns
+    -------
+    array, shape (n_seeds, n_targets)
+        NaN for a constant envelope.
+    """
     x = recipe.standardised(seeds)
     y = x if targets is seeds else recipe.standardised(targets)
     return recipe.mean(np.array([x[start:stop].T @ y[start:stop] for start, stop in recipe.groups]))
@@ -103,15 +147,21 @@ def leakage_corrected(
 def residual_correlation(
     seeds: ComplexArray, targets: ComplexArray, recipe: EnvelopeRecipe, each_sample: bool
 ) -> FloatArray:
-    """The correlation (seeds, targets) of a seed's envelope with what it leaves of a target.
+    """The correlation of a seed's envelope with that of what it leaves of a target.
 
     Parameters
     ----------
-    seeds, targets : complex array, shape (n_nodes, n_samples)
-        Each row is of a size near 1, or is zero.
+    seeds, targets : complex array, shape (n_seeds or n_targets, n_samples)
+        Analytic signals ``x`` and ``y``. Each row is of a size near 1, or is zero.
+    recipe : EnvelopeRecipe
     each_sample : bool
-        Whether the part in phase with the seed is removed at each sample, or else by one real
-        regression coefficient.
+        Whether the part in phase with the seed is removed at each sample, which leaves
+        ``|Im(y·x̄/|x|)|``, or else by one real coefficient, which leaves ``|y − βx|``.
+
+    Returns
+    -------
+    array, shape (n_seeds, n_targets)
+        0 for a target that is a copy of the seed.
     """
     seed_points = np.ascontiguousarray(recipe.standardised(seeds).T)
     n_targets = len(targets)

@@ -35,7 +35,18 @@ class LinkIccs:
 
     @classmethod
     def of(cls, values: FloatArray, form: str) -> "LinkIccs":
-        """From (participants, repeats, links)."""
+        """Take the ICCs, with and without each participant.
+
+        Parameters
+        ----------
+        values : array, shape (participants, repeats, links)
+            NaN is missing.
+        form : {"1,1", "2,1", "3,1"}
+
+        Returns
+        -------
+        LinkIccs
+        """
         iccs, means = np.empty((len(values) + 1, values.shape[2])), np.empty(values.shape[2])
         contributes = np.zeros(len(values), dtype=bool)
         for block in feature_blocks(values):
@@ -50,11 +61,15 @@ def leakage_model(
 ) -> pd.DataFrame | None:
     """Fit ``icc = a[metric] + b[metric] * weights_icc + u[link] + noise`` in one band.
 
+    This is the model of Garcés et al. (2016), by REML, with the link as the random effect.
+
     Parameters
     ----------
     iccs : mapping of metric to array, shape (links,)
     weights_icc : array, shape (links,)
         The ICC of the correlation of beamformer weights. NaN is missing, in both.
+    confidence : float
+        The coverage of the intervals.
 
     Returns
     -------
@@ -90,12 +105,25 @@ def robust_columns(
 ) -> pd.DataFrame:
     """Tests and intervals of the model's terms that allow for links sharing people and regions.
 
+    They use t, and the larger of two jackknife errors: without a participant, or without a region.
+
     Parameters
     ----------
     model : DataFrame
         From `leakage_model`, with a row for each of `metrics`.
+    metrics : sequence of LinkIccs
+    weights : LinkIccs
+        Of the correlation of beamformer weights, on the same links.
     ends : array, shape (2, links)
         The two regions of each link, counted from 0.
+    confidence : float
+        The coverage of the intervals.
+
+    Returns
+    -------
+    DataFrame
+        For the rows of `model`: ``a_robust_p``, ``a_robust_low``, ``a_robust_high``, and the same
+        of ``b``. p is two-sided and uncorrected. NaN with under three participants or regions.
     """
     errors, dfs = zip(*(_line_errors(own, weights, ends) for own in metrics), strict=True)
     df, columns = np.array(dfs), {}
@@ -148,7 +176,18 @@ def _lines(sums: FloatArray) -> FloatArray:
 def strength_correlations(
     iccs: FloatArray, strengths: FloatArray, weights_icc: FloatArray
 ) -> tuple[float, float]:
-    """Spearman's rho of ICC with mean connectivity: plain, and given the weights' ICC."""
+    """Spearman's rho of the links' ICC with their mean connectivity.
+
+    Parameters
+    ----------
+    iccs, strengths, weights_icc : array, shape (links,)
+        A metric's ICC, its mean, and the weights' ICC. A link with NaN in any is left out.
+
+    Returns
+    -------
+    rho, partial : float
+        Plain, and with `weights_icc` partialled out.
+    """
     table = np.array([iccs, strengths, weights_icc])
     ranks = rankdata(table[:, ~np.isnan(table).any(axis=0)], axis=1)
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -158,6 +197,17 @@ def strength_correlations(
 
 
 def highest(scores: FloatArray, share: float) -> IntArray:
-    """The indices of the highest `share` of the scores that are not NaN, best first."""
+    """The indices of the highest scores, best first.
+
+    Parameters
+    ----------
+    scores : array, shape (n,)
+    share : float
+        Of the scores that are not NaN. The count is rounded half up, and is at least one.
+
+    Returns
+    -------
+    1-D array
+    """
     count = max(1, int(share * np.count_nonzero(~np.isnan(scores)) + 0.5))
     return np.argsort(-scores, kind="stable")[:count]

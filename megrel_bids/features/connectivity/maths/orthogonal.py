@@ -33,6 +33,13 @@ def orthogonal_correlation(
     analytic : complex array, shape (n_nodes, n_samples)
     scales : array, shape (n_nodes,)
         The factor that brings each row to a size near 1, or 0 for a row to leave out.
+    recipe : EnvelopeRecipe
+        It must be `plain`.
+
+    Returns
+    -------
+    array, shape (n_nodes, n_nodes)
+        Seeds by targets, so not symmetric. The diagonal and the nodes left out mean nothing.
     """
     if not recipe.plain:
         return None

@@ -19,7 +19,22 @@ _SAMPLES_AT_ONCE = 1024
 def phase_locking(
     seeds: ComplexArray, targets: ComplexArray, epochs: IntArray, imaginary: bool
 ) -> FloatArray:
-    """The modulus of the mean phase difference, or of its imaginary part, averaged over epochs."""
+    """The phase-locking value: the modulus of the mean of ``exp(iΔφ)`` in an epoch.
+
+    Parameters
+    ----------
+    seeds, targets : complex array, shape (n_seeds or n_targets, n_samples)
+        Analytic signals.
+    epochs : array, shape (n_epochs, 2)
+        Sample ranges. Their values are averaged, each weighted by its length.
+    imaginary : bool
+        Whether only the imaginary part of the mean counts, which gives ``iplv``.
+
+    Returns
+    -------
+    array, shape (n_seeds, n_targets)
+        From 0 to 1.
+    """
     total = np.zeros((len(seeds), len(targets)))
     for start, stop in epochs:
         x = _phasors(seeds[:, start:stop])
@@ -30,7 +45,20 @@ def phase_locking(
 
 
 def phase_lag_index(seeds: ComplexArray, targets: ComplexArray, epochs: IntArray) -> FloatArray:
-    """The absolute mean sign of the phase difference, averaged over epochs."""
+    """The phase lag index: the absolute mean of ``sign(sin Δφ)`` in an epoch.
+
+    Parameters
+    ----------
+    seeds, targets : complex array, shape (n_seeds or n_targets, n_samples)
+        Analytic signals.
+    epochs : array, shape (n_epochs, 2)
+        Sample ranges. Their values are averaged, each weighted by its length.
+
+    Returns
+    -------
+    array, shape (n_seeds, n_targets)
+        From 0 to 1.
+    """
     total = np.zeros((len(seeds), len(targets)))
     same = targets is seeds
     for start, stop in epochs:
@@ -45,11 +73,20 @@ def phase_lag_index(seeds: ComplexArray, targets: ComplexArray, epochs: IntArray
 
 
 def debiased_wpli(seeds: ComplexArray, targets: ComplexArray) -> FloatArray:
-    """The debiased squared weighted phase lag index, averaged over bins.
+    """The debiased squared weighted phase lag index (Vinck et al., 2011), averaged over bins.
+
+    In a bin it is ``((ΣI)² − ΣI²) / ((Σ|I|)² − ΣI²)``, with ``I`` each observation's imaginary
+    cross-spectrum.
 
     Parameters
     ----------
-    seeds, targets : complex array, shape (n_bins, n_nodes, n_observations)
+    seeds, targets : complex array, shape (n_bins, n_seeds or n_targets, n_observations)
+        Fourier coefficients, at any scale.
+
+    Returns
+    -------
+    array, shape (n_seeds, n_targets)
+        At most 1, and it can be negative. A bin with no lag at all counts as 0.
     """
     total = np.zeros((seeds.shape[1], targets.shape[1]))
     same = targets is seeds

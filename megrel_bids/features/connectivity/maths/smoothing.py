@@ -35,7 +35,16 @@ class Smoother:
     times: FloatArray
 
     def apply(self, envelopes: FloatArray) -> FloatArray:
-        """Smooth envelopes (n_nodes, n_samples) to points (n_points, n_nodes)."""
+        """Smooth envelopes.
+
+        Parameters
+        ----------
+        envelopes : array, shape (n_nodes, n_samples)
+
+        Returns
+        -------
+        array, shape (n_points, n_nodes)
+        """
         if self.weights is None:
             return np.ascontiguousarray(envelopes.T)
         # A last column lets a bin end with the data; every second sum lies between two bins.
@@ -43,7 +52,16 @@ class Smoother:
         return self.from_sums(np.ascontiguousarray(sums[:, ::2].T))
 
     def from_sums(self, sums: FloatArray) -> FloatArray:
-        """Turn the bins' sums (..., n_bins, n_nodes) into points (..., n_points, n_nodes)."""
+        """Smooth envelopes that are already summed in the `bins`.
+
+        Parameters
+        ----------
+        sums : array, shape (..., n_bins, n_nodes)
+
+        Returns
+        -------
+        array, shape (..., n_points, n_nodes)
+        """
         if self.weights is None:
             return sums
         points = np.empty((*sums.shape[:-2], len(self.times), sums.shape[-1]))
@@ -65,13 +83,35 @@ class Smoother:
 
 
 def unsmoothed(n_samples: int) -> Smoother:
-    """Every sample is a point."""
+    """Every sample is a point.
+
+    Parameters
+    ----------
+    n_samples : int
+
+    Returns
+    -------
+    Smoother
+    """
     starts = np.arange(n_samples)
     return Smoother(np.column_stack([starts, starts + 1]), None, starts + 0.5)
 
 
 def window_means(stretches: IntArray, window: float) -> Smoother:
-    """Means over windows of so many samples, laid end to end in each stretch."""
+    """Means over windows that are laid end to end in each stretch.
+
+    Parameters
+    ----------
+    stretches : array, shape (n_stretches, 2)
+        Unbroken ranges of samples. What is left after a stretch's last whole window is dropped.
+    window : float
+        In samples. Each edge is rounded by itself.
+
+    Returns
+    -------
+    Smoother
+        With a point for each window, so perhaps with none.
+    """
     pieces = []
     for start, stop in stretches:
         # Decimation may have cost the stretch a fraction of a sample.
@@ -84,7 +124,20 @@ def window_means(stretches: IntArray, window: float) -> Smoother:
 
 
 def moving_average(stretches: IntArray, window: float) -> Smoother:
-    """A centred mean over so many samples, which shrinks at the ends of each stretch."""
+    """A centred mean, whose window shrinks at the ends of each stretch.
+
+    Parameters
+    ----------
+    stretches : array, shape (n_stretches, 2)
+        Unbroken ranges of samples.
+    window : float
+        In samples.
+
+    Returns
+    -------
+    Smoother
+        With about ten points to a window, and at most one to a sample.
+    """
     pieces = []
     for start, stop in stretches:
         bins = _bins(start, stop, window)
@@ -98,9 +151,22 @@ def moving_average(stretches: IntArray, window: float) -> Smoother:
 
 
 def lowpass(stretches: IntArray, period: float, points_per_period: float) -> Smoother:
-    """A Hamming-windowed sinc of half amplitude at a `period` of so many samples, resampled.
+    """A Hamming-windowed sinc filter, and resampling.
 
     At the ends of a stretch the filter is cut off and scaled back to unit gain.
+
+    Parameters
+    ----------
+    stretches : array, shape (n_stretches, 2)
+        Unbroken ranges of samples.
+    period : float
+        That of the frequency of half amplitude, in samples.
+    points_per_period : float
+        The new rate, in multiples of that frequency.
+
+    Returns
+    -------
+    Smoother
     """
     spacing = period / points_per_period
     reach = _LOWPASS_PERIODS * period

@@ -35,7 +35,20 @@ class NeuralGas:
     neighbourhood: tuple[float, float] = (0.3, 0.01)
 
     def prototypes(self, points: FloatArray, n_states: int, seed: int) -> FloatArray:
-        """The states (n_states, n_values) of points (n_points, n_values), by ascending sum."""
+        """Learn a given number of states (Martinetz et al., 1993).
+
+        Parameters
+        ----------
+        points : array, shape (n_points, n_values)
+        n_states : int
+        seed : int
+            Of the first prototypes and of the order of the points.
+
+        Returns
+        -------
+        array, shape (n_states, n_values)
+            By ascending sum.
+        """
         random = np.random.default_rng(seed)
         draws = random.integers(len(points), size=n_states + self.updates)
         prototypes = points[draws[:n_states]].astype(np.float64)
@@ -46,7 +59,19 @@ class NeuralGas:
         return prototypes[np.argsort(prototypes.sum(axis=1), kind="stable")]
 
     def codebooks(self, groups: Sequence[FloatArray], seed: int) -> list["Codebook"]:
-        """A codebook for each group of points, all of one size and matched to the first."""
+        """A codebook for each group of points, all of one size and matched to the first.
+
+        Parameters
+        ----------
+        groups : sequence of arrays, each of shape (n_points, n_values)
+        seed : int
+
+        Returns
+        -------
+        list of Codebook
+            With the fewest states that bring every group's error under `max_error`, or else with
+            `max_states`. Matching makes the summed distance to the first one's states least.
+        """
         # In sparse graphs the lowest eigenvalues are always 0, and so are those of any state.
         first = min(int(points.any(axis=0).argmax()) for points in groups)
         groups = [np.ascontiguousarray(points[:, first:]) for points in groups]
@@ -101,14 +126,36 @@ def _adapt(
 
 
 def nearest_states(points: FloatArray | csr_array, prototypes: FloatArray) -> IntArray:
-    """The index of the prototype that is nearest to each point."""
+    """The prototype that is nearest to each point, by Euclidean distance.
+
+    Parameters
+    ----------
+    points : array or sparse array, shape (n_points, n_values)
+    prototypes : array, shape (n_states, n_values)
+
+    Returns
+    -------
+    array, shape (n_points,)
+        Rows of `prototypes`.
+    """
     gains = points @ prototypes.T
     gains -= np.sum(prototypes**2, axis=1) / 2
     return np.argmax(gains, axis=1)
 
 
 def reconstruction_error(points: FloatArray, prototypes: FloatArray) -> float:
-    """``Σ‖x − x̂‖² / Σ‖x‖²``, with each point's nearest prototype as ``x̂``."""
+    """``Σ‖x − x̂‖² / Σ‖x‖²``, with each point's nearest prototype as ``x̂``.
+
+    Parameters
+    ----------
+    points : array, shape (n_points, n_values)
+    prototypes : array, shape (n_states, n_values)
+
+    Returns
+    -------
+    float
+        0 if all points are zero.
+    """
     total = np.einsum("ij,ij->", points, points, dtype=np.float64)
     gains = (2 * prototypes) @ points.T
     gains -= np.sum(prototypes**2, axis=1, keepdims=True)
@@ -116,7 +163,19 @@ def reconstruction_error(points: FloatArray, prototypes: FloatArray) -> float:
 
 
 def centred_error(points: FloatArray, error: float) -> float:
-    """A `reconstruction_error` as a share of ``Σ‖x − x̄‖²``, which one state leaves whole."""
+    """A `reconstruction_error` as a share of ``Σ‖x − x̄‖²``, which one state leaves whole.
+
+    Parameters
+    ----------
+    points : array, shape (n_points, n_values)
+    error : float
+        Their `reconstruction_error`.
+
+    Returns
+    -------
+    float
+        NaN if all points are equal.
+    """
     spread = float(points.var(axis=0).sum()) * len(points)
     return error * float(np.einsum("ij,ij->", points, points)) / spread if spread else np.nan
 
@@ -141,7 +200,20 @@ class StateStatistics:
 
 
 def state_statistics(states: IntArray, stretches: IntArray, n_states: int) -> StateStatistics:
-    """`stretches` numbers each window's unbroken stretch: no step leads from one to another."""
+    """The transition rate, occupancy and Markov matrix of a sequence (Dimitriadis et al., 2018).
+
+    Parameters
+    ----------
+    states : array, shape (n_windows,)
+        In time order, counted from 0.
+    stretches : array, shape (n_windows,)
+        The unbroken stretch of each window. No step leads from one stretch to another.
+    n_states : int
+
+    Returns
+    -------
+    StateStatistics
+    """
     joined = stretches[1:] == stretches[:-1]
     steps = np.bincount((states[:-1] * n_states + states[1:])[joined], minlength=n_states**2)
     steps = steps.reshape(n_states, n_states)

@@ -43,13 +43,35 @@ class SurrogateTest:
     plus_one: bool = False
 
     def passed(self, counts: IntArray) -> BoolArray:
-        """Which of one graph's links pass Benjamini and Hochberg's rule, given each one's ``b``."""
+        """Which of one graph's links pass the rule of Benjamini and Hochberg (1995).
+
+        Parameters
+        ----------
+        counts : array, shape (n_links,)
+            Each link's ``b``: how many surrogates reach its observed value.
+
+        Returns
+        -------
+        bool array, shape (n_links,)
+        """
         needed = self.links_needed(len(counts))
         so_far = np.cumsum(np.bincount(counts, minlength=len(needed)))[: len(needed)]
         return counts <= np.flatnonzero(so_far >= needed).max(initial=-1)
 
     def links_needed(self, n_links: int) -> IntArray:
-        """For each ``b`` that can pass at all: how many links must have that ``b`` or a lower."""
+        """The same rule in whole numbers, which compiled loops can apply to every window.
+
+        Parameters
+        ----------
+        n_links : int
+            The number of tests.
+
+        Returns
+        -------
+        1-D array
+            For each ``b`` from 0 that can pass at all: how many links must have that ``b`` or a
+            lower.
+        """
         n = len(self.cuts)
         p = (np.arange(n + 1) + self.plus_one) / (n + self.plus_one)
         needed = np.ceil(p * n_links / (self.fdr * (1 + 1e-12))).astype(np.int64)
@@ -57,23 +79,57 @@ class SurrogateTest:
 
 
 def draw_cuts(n_samples: int, reach: float, count: int, seed: int) -> IntArray:
-    """Different cuts within `reach` samples of the middle: `count` of them, or all there are."""
+    """Different cuts near the middle of the data.
+
+    Parameters
+    ----------
+    n_samples : int
+    reach : float
+        The greatest distance from the middle, in samples. `LARGEST_REACH` limits it.
+    count, seed : int
+
+    Returns
+    -------
+    1-D array
+        `count` samples in random order, or all that are within reach.
+    """
     half = int(min(reach, LARGEST_REACH * n_samples))
     offsets = np.random.default_rng(seed).permutation(2 * half + 1)[:count]
     return n_samples // 2 - half + offsets
 
 
 def live_pairs(analytic: ComplexArray) -> BoolArray:
-    """The upper triangle (n_nodes, n_nodes), less the nodes that are flat or hold NaN."""
+    """The pairs of nodes of which neither is all zero or holds a NaN.
+
+    Parameters
+    ----------
+    analytic : complex array, shape (n_nodes, n_samples)
+
+    Returns
+    -------
+    bool array, shape (n_nodes, n_nodes)
+        False on the diagonal and below it.
+    """
     live = np.abs(analytic).sum(axis=1) > 0
     return np.triu(np.outer(live, live), 1)
 
 
 def uncoupled(analytic: ComplexArray, seed: int) -> tuple[ComplexArray, BoolArray]:
-    """The signals, each turned in time by an offset of its own, and the pairs that may be tested.
+    """The signals, each turned in time by an offset of its own.
 
     Each signal keeps its spectrum and the slow course of its envelope, which decide how many of
     the surrogates are independent, and so how many links pass by chance.
+
+    Parameters
+    ----------
+    analytic : complex array, shape (n_nodes, n_samples)
+    seed : int
+
+    Returns
+    -------
+    turned : complex array, shape (n_nodes, n_samples)
+    pairs : bool array, shape (n_nodes, n_nodes)
+        The `live_pairs` that may be tested, since no surrogate brings them back into line.
     """
     n_nodes, n_samples = analytic.shape
     turns = np.random.default_rng(seed).permutation(n_nodes) / n_nodes
@@ -84,15 +140,37 @@ def uncoupled(analytic: ComplexArray, seed: int) -> tuple[ComplexArray, BoolArra
 
 
 def normalised(analytic: ComplexArray) -> ComplexArray:
-    """Each node over its mean envelope; zeros for a node that is flat or holds NaN."""
+    """Each node over its mean envelope.
+
+    Parameters
+    ----------
+    analytic : complex array, shape (n_nodes, n_samples)
+
+    Returns
+    -------
+    complex array, shape (n_nodes, n_samples)
+        Zeros for a node that is all zero or holds a NaN.
+    """
     size = np.abs(analytic).mean(axis=1, keepdims=True)
     return np.divide(analytic, size, out=np.zeros(analytic.shape, complex), where=size > 0)
 
 
 def carriers(analytic: ComplexArray, metric: str) -> FloatArray:
-    """What a surrogate shifts (n_nodes, n_parts, n_samples): unit phasors, or centred envelopes.
+    """What a surrogate shifts.
 
     A shifted signal shares no leakage with its partner, so its envelope needs no correction.
+
+    Parameters
+    ----------
+    analytic : complex array, shape (n_nodes, n_samples)
+        From `normalised`.
+    metric : {"iplv", "lcaec"}
+
+    Returns
+    -------
+    array, shape (n_nodes, n_parts, n_samples)
+        In single precision. For ``iplv`` the two parts of the unit phasors, real and imaginary. For
+        ``lcaec`` one part, the centred envelope.
     """
     check_choice("metric with surrogates", metric, SURROGATE_METRICS)
     modulus = np.abs(analytic)
@@ -104,10 +182,19 @@ def carriers(analytic: ComplexArray, metric: str) -> FloatArray:
 
 @njit(cache=True)
 def probes(carried: FloatArray) -> FloatArray:
-    """What multiplies the other node's `carriers`, from a piece (n_nodes, n_parts, n_samples).
+    """What multiplies the other node's `carriers`.
 
     For ``iplv`` the sum of the products is the metric but for its sign. For ``lcaec`` it has yet
     to be divided by the norm of the other's centred envelope.
+
+    Parameters
+    ----------
+    carried : array, shape (n_nodes, n_parts, n_samples)
+        The `carriers` in a window.
+
+    Returns
+    -------
+    array, shape (n_nodes, n_parts, n_samples)
     """
     n_nodes, n_parts, n_samples = carried.shape
     result = np.zeros((n_nodes, n_parts, n_samples), np.float32)
@@ -128,7 +215,21 @@ def probes(carried: FloatArray) -> FloatArray:
 def surrogate_counts(
     analytic: ComplexArray, metric: str, observed: FloatArray, cuts: IntArray
 ) -> IntArray:
-    """How many surrogates of the whole signals reach `observed`, in the upper triangle (n, n)."""
+    """How many surrogates of the whole signals reach each link's observed value.
+
+    Parameters
+    ----------
+    analytic : complex array, shape (n_nodes, n_samples)
+    metric : {"iplv", "lcaec"}
+    observed : array, shape (n_nodes, n_nodes)
+    cuts : array, shape (n_surrogates,)
+        From `draw_cuts`.
+
+    Returns
+    -------
+    array, shape (n_nodes, n_nodes)
+        0 on the diagonal and below it.
+    """
     carried = carriers(normalised(analytic), metric)
     fixed = probes(carried)
     if metric == "lcaec":

@@ -11,14 +11,21 @@ FLAT = 1e-6
 
 @njit(cache=True, fastmath={"contract"}, error_model="numpy")
 def corrected_correlations(parts: FloatArray, slopes: FloatArray, fixed: FloatArray) -> FloatArray:
-    """Pearson's r (seeds, targets) of each envelope with that of ``target - slope * seed``.
+    """Pearson's r of each seed's envelope with that of ``target - slope * seed``.
 
     Parameters
     ----------
     parts : array, shape (n_samples, 2, n_nodes)
-        Real and imaginary parts.
+        Real and imaginary parts of one window.
+    slopes : array, shape (n_nodes, n_nodes)
+        From `leakage_slopes`.
     fixed : array, shape (n_nodes, n_samples)
         The envelopes, of zero mean and unit norm.
+
+    Returns
+    -------
+    array, shape (n_nodes, n_nodes)
+        Seeds by targets. 0 where the residual's envelope is flat.
     """
     n_samples, _, n_nodes = parts.shape
     result = np.zeros((n_nodes, n_nodes))
@@ -53,16 +60,24 @@ def count_for_all(
     starts: IntArray,
     observed: FloatArray,
 ) -> IntArray:
-    """How many of a few surrogates reach `observed` (n_nodes, n_nodes): a matrix product each.
+    """How many of a few surrogates reach the observed value of each pair: a matrix product each.
 
     Parameters
     ----------
     fixed : array, shape (n_nodes, n_parts, n_window)
+        The window's `probes`.
     by_time : array, shape (n_samples, n_parts, n_nodes)
+        The `carriers`, continued past their end by their beginning.
     scales : array, shape (n_samples, n_nodes)
-        Of the window that starts at each sample.
-    starts : array
+        One over the centred envelope's norm in the window that starts at each sample.
+    starts : array, shape (n_surrogates,)
         Of the shifted windows.
+    observed : array, shape (n_nodes, n_nodes)
+
+    Returns
+    -------
+    array, shape (n_nodes, n_nodes)
+        The column's node is the one that is shifted.
     """
     n_nodes, n_parts, length = fixed.shape
     rows = fixed.transpose(0, 2, 1).copy().reshape(n_nodes, length * n_parts)
@@ -91,14 +106,27 @@ def count_for_links(
     observed: FloatArray,
     first: int,
 ) -> IntArray:
-    """How many of all the surrogates reach `observed`, for a few links (n_links, 2).
+    """How many of all the surrogates reach the observed value, for a few links.
 
     Parameters
     ----------
+    fixed : array, shape (n_nodes, n_parts, n_window)
+        The window's `probes`.
     by_node : array, shape (n_nodes, n_parts, n_samples)
+        The `carriers`, continued past their end by their beginning.
     scales : array, shape (n_nodes, n_samples)
+        One over the centred envelope's norm in the window that starts at each sample.
     drawn : array, shape (n_lags,)
         1 for each shifted window from sample `first` on that is a surrogate, else 0.
+    links : array, shape (n_links, 2)
+        The second node is the one that is shifted.
+    observed : array, shape (n_nodes, n_nodes)
+    first : int
+        The start of the earliest shifted window.
+
+    Returns
+    -------
+    array, shape (n_links,)
     """
     n_parts, n_lags = fixed.shape[1], len(drawn)
     counts = np.empty(len(links), np.int32)

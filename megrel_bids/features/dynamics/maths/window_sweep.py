@@ -38,6 +38,17 @@ class Spectra:
 
     @classmethod
     def joined(cls, parts: Sequence["Spectra"]) -> "Spectra":
+        """The windows of all parts, one part after another.
+
+        Parameters
+        ----------
+        parts : sequence of Spectra
+            It may be empty.
+
+        Returns
+        -------
+        Spectra
+        """
         return cls(
             np.concatenate([np.zeros(0, np.int32), *(part.counts for part in parts)]),
             np.concatenate([np.zeros(0, np.float32), *(part.values for part in parts)]),
@@ -51,7 +62,24 @@ def sweep_windows(
     starts: Sequence[IntArray],
     test: SurrogateTest | None,
 ) -> list[Spectra]:
-    """For each length, what `window_graphs` finds at its own ascending `starts`."""
+    """The eigenvalues that `window_graphs` finds, for many lengths at once.
+
+    Parameters
+    ----------
+    analytic : complex array, shape (n_nodes, n_samples)
+    metric : {"iplv", "lcaec"}
+    lengths : sequence of int
+        In samples.
+    starts : sequence of 1-D arrays
+        For each length, the first samples of its windows, ascending.
+    test : SurrogateTest or None
+        With None, every link passes.
+
+    Returns
+    -------
+    list of Spectra
+        One for each length.
+    """
     sweep, every = _Sweep(analytic, metric, test, max(lengths)), np.sort(np.concatenate(starts))
     parts: list[list[Spectra]] = [[] for _ in lengths]
     most, done = max(1, _CELLS // max(1, len(sweep.links))), 0

@@ -19,7 +19,18 @@ _FAST = {"contract", "reassoc", "nsz", "nnan"}
 
 @njit(cache=True, error_model="numpy")
 def window_moments(envelopes: FloatArray, bounds: IntArray) -> FloatArray:
-    """Each node's mean in each window, and one over its centred norm: (n_nodes, n_windows, 2)."""
+    """The mean and the spread of each envelope in each window.
+
+    Parameters
+    ----------
+    envelopes : array, shape (n_nodes, n_samples)
+    bounds : array, shape (n_windows, 2)
+
+    Returns
+    -------
+    array, shape (n_nodes, n_windows, 2)
+        The mean, and one over the centred norm, or 0 if the envelope is flat.
+    """
     moments = np.zeros((len(envelopes), len(bounds), 2))
     sums = np.zeros((envelopes.shape[1] + 1, 2))
     for node, row in enumerate(envelopes):
@@ -38,7 +49,17 @@ def window_moments(envelopes: FloatArray, bounds: IntArray) -> FloatArray:
 
 @njit(cache=True, error_model="numpy")
 def observe_iplv(piece: FloatArray, links: IntArray, bounds: IntArray, out: FloatArray) -> None:
-    """Fill `out` (n_links, n_windows) from unit phasors (n_nodes, 2, n_samples)."""
+    """Take ``iplv`` of each link in each window.
+
+    Parameters
+    ----------
+    piece : array, shape (n_nodes, 2, n_samples)
+        The real and imaginary parts of unit phasors.
+    links : array, shape (n_links, 2)
+    bounds : array, shape (n_windows, 2)
+    out : array, shape (n_links, n_windows)
+        Gets the result.
+    """
     sums = np.zeros(piece.shape[2] + 1)
     shares = 1 / (bounds[:, 1] - bounds[:, 0])
     for link in range(len(links)):
@@ -59,7 +80,23 @@ def observe_lcaec(
     bounds: IntArray,
     out: FloatArray,
 ) -> None:
-    """Fill `out` from the analytic `signals` and their centred envelopes, `piece`."""
+    """Take ``lcaec`` of each link in each window, as the mean of its two directions.
+
+    Parameters
+    ----------
+    signals : complex array, shape (n_nodes, n_samples)
+        From `normalised`.
+    piece : array, shape (n_nodes, 1, n_samples)
+        Their `carriers`.
+    slopes : array, shape (n_nodes, n_nodes)
+        From `leakage_slopes`.
+    moments : array, shape (n_nodes, n_windows, 2)
+        The `window_moments` of `piece`.
+    links : array, shape (n_links, 2)
+    bounds : array, shape (n_windows, 2)
+    out : array, shape (n_links, n_windows)
+        Gets the result.
+    """
     sums = np.zeros((signals.shape[1] + 1, 3))
     shares = 1 / (bounds[:, 1] - bounds[:, 0])
     covariances, spreads = np.empty(len(bounds), np.float32), np.empty(len(bounds), np.float32)
@@ -134,11 +171,16 @@ def count_surrogates(
         The carriers, in the precision that the sums need.
     whole : array, shape (n_nodes, n_parts, n_all)
         The same of the whole recording, continued past its end by its beginning.
-    starts : array
+    starts : array, shape (n_surrogates,)
         Of the shifted pieces.
     links : array, shape (n_links, 2)
         In the order of their second node, which is the one that is shifted.
-    observed, counts : arrays, shape (n_links, n_windows)
+    bounds : array, shape (n_windows, 2)
+    moments : array, shape (n_nodes, n_windows, 2)
+        From `window_moments`. Not read for ``iplv``.
+    observed, counts : array, shape (n_links, n_windows)
+    limits : array, shape (n_windows,)
+        The highest count that may still pass.
     """
     n_nodes, n_parts, n_samples = piece.shape
     # A width that the compiler cannot foresee makes it vectorise the loops, not unroll them.
@@ -227,7 +269,19 @@ def _count_lcaec(
 
 @njit(cache=True)
 def count_limits(counts: IntArray, needed: IntArray) -> IntArray:
-    """In each window, the highest count c that `needed[c]` links do not exceed; or −1."""
+    """The highest count that passes in each window.
+
+    Parameters
+    ----------
+    counts : array, shape (n_links, n_windows)
+    needed : 1-D array
+        From `SurrogateTest.links_needed`.
+
+    Returns
+    -------
+    array, shape (n_windows,)
+        The highest ``c`` that ``needed[c]`` links do not exceed, or −1.
+    """
     tally = np.zeros((len(needed) + 1, counts.shape[1]), np.int32)
     for row in counts:
         for w in range(len(row)):

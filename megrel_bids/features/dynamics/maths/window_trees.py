@@ -15,8 +15,21 @@ def tree_eigenvalues(
 ) -> tuple[IntArray, FloatArray]:
     """The Laplacian eigenvalues of `cost_efficient_trees` of each graph, but for the zeros.
 
-    `links` (n, 2) and their positive `weights` come graph after graph, `link_counts` of each.
-    Returns how many eigenvalues each graph has, and those, ascending in each.
+    Parameters
+    ----------
+    n_nodes : int
+    link_counts : array, shape (n_graphs,)
+    links : array, shape (n_links, 2)
+        The two nodes of each link, graph after graph.
+    weights : array, shape (n_links,)
+        Positive.
+
+    Returns
+    -------
+    counts : array, shape (n_graphs,)
+        How many eigenvalues each graph has.
+    values : 1-D array
+        Graph after graph, ascending in each.
     """
     counts = np.zeros(len(link_counts), np.int32)
     values, found, first = np.empty(len(links), np.float32), 0, 0

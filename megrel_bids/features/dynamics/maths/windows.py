@@ -46,9 +46,21 @@ class WindowGraphs:
 
 
 def lay_windows(stretches: IntArray, length: int, step: float) -> tuple[IntArray, IntArray]:
-    """The first sample of each window, and its stretch. No window leaves its stretch.
+    """Sliding windows, of which none leaves its stretch.
 
-    `step` is in samples, and need not be whole: each start is rounded by itself.
+    Parameters
+    ----------
+    stretches : array, shape (n_stretches, 2)
+        Unbroken ranges of samples.
+    length : int
+        In samples.
+    step : float
+        In samples; under 1 counts as 1. Each start is rounded by itself.
+
+    Returns
+    -------
+    starts, stretch : array, shape (n_windows,)
+        The first sample of each window, and its row of `stretches`.
     """
     step = max(step, 1.0)
     starts = [
@@ -64,6 +76,13 @@ class WindowCoupling:
     Envelopes are not smoothed, and no logarithm is taken: a window of a few cycles would not
     hold one period of a smoothed envelope. Leakage does not change from window to window, so one
     regression coefficient serves each pair throughout.
+
+    Parameters
+    ----------
+    analytic : complex array, shape (n_nodes, n_samples)
+    metric : {"iplv", "lcaec"}
+    length : int
+        Of a window, in samples.
     """
 
     def __init__(self, analytic: ComplexArray, metric: str, length: int) -> None:
@@ -76,7 +95,19 @@ class WindowCoupling:
             self._parts = np.stack([signals.real.T, signals.imag.T], axis=1).copy()
 
     def at(self, start: int) -> tuple[FloatArray, FloatArray]:
-        """The matrix (n_nodes, n_nodes) of the window from `start`, and its `probes`."""
+        """The coupling in one window.
+
+        Parameters
+        ----------
+        start : int
+            Its first sample.
+
+        Returns
+        -------
+        observed : array, shape (n_nodes, n_nodes)
+        fixed : array, shape (n_nodes, n_parts, length)
+            The window's `probes`.
+        """
         window = slice(start, start + self.length)
         piece = self.carried[:, :, window].copy()
         fixed = probes(piece)
@@ -87,10 +118,17 @@ class WindowCoupling:
 
 
 class WindowTest:
-    """The surrogate test of the `pairs` (an upper triangle of flags) in any window.
+    """The surrogate test of some pairs in any window.
 
     A count after the first surrogates can only grow. So a link that fails on that count fails
     for good, and only the others get the rest: the result is that of running them all.
+
+    Parameters
+    ----------
+    coupling : WindowCoupling
+    test : SurrogateTest
+    pairs : bool array, shape (n_nodes, n_nodes)
+        The family of tests, in the upper triangle.
     """
 
     def __init__(self, coupling: WindowCoupling, test: SurrogateTest, pairs: BoolArray) -> None:
@@ -104,7 +142,20 @@ class WindowTest:
         self._scales_by_time = self._scales.T.copy()
 
     def passed(self, start: int, observed: FloatArray, fixed: FloatArray) -> IntArray:
-        """The links (n, 2) that pass, given what `WindowCoupling.at` returns for `start`."""
+        """The links that pass in one window.
+
+        Parameters
+        ----------
+        start : int
+            Its first sample.
+        observed, fixed : array
+            What `WindowCoupling.at` returns for `start`.
+
+        Returns
+        -------
+        array, shape (n_passed, 2)
+            The two nodes of each link.
+        """
         test = self._test
         starts = (start + test.cuts[:_FIRST_SURROGATES]) % self._n_samples
         counts = kernels.count_for_all(
@@ -132,7 +183,21 @@ def _inverse_norms(values: FloatArray, length: int) -> FloatArray:
 def significant_links(
     analytic: ComplexArray, metric: str, test: SurrogateTest, pairs: BoolArray
 ) -> BoolArray:
-    """Which of the `pairs` pass the test over all samples, as a symmetric matrix of flags."""
+    """Which pairs pass the test when all samples are one window.
+
+    Parameters
+    ----------
+    analytic : complex array, shape (n_nodes, n_samples)
+    metric : {"iplv", "lcaec"}
+    test : SurrogateTest
+    pairs : bool array, shape (n_nodes, n_nodes)
+        The family of tests, in the upper triangle.
+
+    Returns
+    -------
+    bool array, shape (n_nodes, n_nodes)
+        Symmetric.
+    """
     observed, _ = WindowCoupling(analytic, metric, analytic.shape[1]).at(0)
     passed = np.zeros_like(pairs)
     passed[pairs] = test.passed(surrogate_counts(analytic, metric, observed, test.cuts)[pairs])
@@ -142,7 +207,22 @@ def significant_links(
 def share_kept(
     coupling: WindowCoupling, starts: IntArray, test: SurrogateTest, pairs: BoolArray
 ) -> float:
-    """The mean share of the `pairs` that pass the test in these windows."""
+    """The mean share of the pairs that pass the test in some windows.
+
+    Parameters
+    ----------
+    coupling : WindowCoupling
+    starts : array, shape (n_windows,)
+        The first sample of each window.
+    test : SurrogateTest
+    pairs : bool array, shape (n_nodes, n_nodes)
+        The family of tests, in the upper triangle.
+
+    Returns
+    -------
+    float
+        NaN with no pair.
+    """
     tester = WindowTest(coupling, test, pairs)
     counts = [len(tester.passed(start, *coupling.at(start))) for start in starts]
     return float(np.mean(counts) / pairs.sum()) if pairs.any() else np.nan
@@ -151,7 +231,23 @@ def share_kept(
 def window_graphs(
     analytic: ComplexArray, metric: str, length: int, starts: IntArray, test: SurrogateTest | None
 ) -> WindowGraphs:
-    """In each window: the links that pass `test`, if any is given, then their best trees."""
+    """In each window, the best trees of the links that pass (Dimitriadis et al., 2018).
+
+    Parameters
+    ----------
+    analytic : complex array, shape (n_nodes, n_samples)
+    metric : {"iplv", "lcaec"}
+    length : int
+        Of a window, in samples.
+    starts : array, shape (n_windows,)
+        The first sample of each window; at least one.
+    test : SurrogateTest or None
+        With None, every link passes.
+
+    Returns
+    -------
+    WindowGraphs
+    """
     coupling, pairs = WindowCoupling(analytic, metric, length), live_pairs(analytic)
     tester = WindowTest(coupling, test, pairs) if test else None
     eigenvalues = np.zeros((len(starts), len(analytic)), np.float32)

@@ -47,6 +47,16 @@ def bootstrap_interval(
     ----------
     values : array, shape (participants, repeats, features)
         NaN is missing.
+    form : {"1,1", "2,1", "3,1"}
+    bootstraps : int
+    confidence : float
+        The coverage, such as 0.95.
+    seed : int
+
+    Returns
+    -------
+    low, high : array, shape (features,)
+        Resamplings with no ICC are left out. NaN with under two participants.
     """
     limits = np.full((2, values.shape[2]), np.nan)
     shares = np.array([[1 - confidence], [1 + confidence]]) / 2
@@ -69,6 +79,14 @@ def compare_iccs(
     Parameters
     ----------
     first, second : array, shape (participants, repeats, features)
+        In any units. A value that is NaN in one is left out of both.
+    form : {"1,1", "2,1", "3,1"}
+    permutations, seed : int
+        As for `swaps`.
+
+    Returns
+    -------
+    IccContrast
     """
     missing = np.isnan(first) | np.isnan(second)
     pair = [np.where(missing, np.nan, values) for values in (first, second)]

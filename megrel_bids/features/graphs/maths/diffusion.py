@@ -22,14 +22,19 @@ _Modes = tuple[FloatArray, FloatArray]
 
 
 def diffusion_distances(matrices: Iterable[ArrayLike]) -> FloatArray:
-    """The distances (n_graphs, n_graphs) between all graphs, on the nodes that all have.
+    """The diffusion distance (Hammond et al., 2013) of each two graphs, on the nodes that all have.
 
     Each is the largest Frobenius norm of ``exp(-t L1) - exp(-t L2)`` over all times ``t``.
 
     Parameters
     ----------
     matrices : arrays, each of shape (n_nodes, n_nodes)
-        As for `graph_measures`. If they have under two nodes in common, the result is NaN.
+        As for `graph_measures`.
+
+    Returns
+    -------
+    array, shape (n_graphs, n_graphs)
+        NaN if the graphs have under two nodes in common.
     """
     graphs = [as_graph(matrix) for matrix in matrices]
     if len({len(graph.present) for graph in graphs}) != 1:

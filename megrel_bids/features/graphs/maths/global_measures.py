@@ -32,20 +32,50 @@ class Graph:
     present: BoolArray
 
     def node_values(self, values: FloatArray) -> FloatArray:
-        """Values of the present nodes in their places among all nodes, with NaN for the rest."""
+        """Put the present nodes' values in their places among all nodes.
+
+        Parameters
+        ----------
+        values : array, shape (n_present,)
+
+        Returns
+        -------
+        array, shape (n_nodes,)
+            NaN for the other nodes.
+        """
         placed = np.full(len(self.present), np.nan)
         placed[self.present] = values
         return placed
 
     def link_values(self, values: FloatArray) -> FloatArray:
-        """The same for a matrix."""
+        """Put the present nodes' links in their places among all links.
+
+        Parameters
+        ----------
+        values : array, shape (n_present, n_present)
+
+        Returns
+        -------
+        array, shape (n_nodes, n_nodes)
+            NaN in the rows and columns of the other nodes.
+        """
         placed = np.full((len(self.present), len(self.present)), np.nan)
         placed[np.ix_(self.present, self.present)] = values
         return placed
 
 
 def as_graph(weights: ArrayLike) -> Graph:
-    """Check a matrix, drop its diagonal and its all-NaN nodes, and set negative weights to 0."""
+    """Check a matrix, drop its diagonal and its all-NaN nodes, and set negative weights to 0.
+
+    Parameters
+    ----------
+    weights : array-like, shape (n_nodes, n_nodes)
+        As for `graph_measures`. It is not changed.
+
+    Returns
+    -------
+    Graph
+    """
     matrix = as_matrix("weights", weights, "(nodes, nodes)")
     if np.iscomplexobj(matrix):
         raise ArgumentError("weights must be real, not complex.")
@@ -78,6 +108,9 @@ def as_graph(weights: ArrayLike) -> Graph:
 def graph_measures(weights: ArrayLike) -> dict[str, float]:
     """The four global measures of a weighted graph.
 
+    Rubinov and Sporns (2010) define the first three. Weights are not rescaled. Transitivity is
+    ``trace(R³) / Σk(k − 1)``, with ``R`` the cube roots of the weights and ``k`` the degrees.
+
     Parameters
     ----------
     weights : array, shape (n_nodes, n_nodes)
@@ -103,7 +136,20 @@ def graph_measures(weights: ArrayLike) -> dict[str, float]:
 
 
 def global_measures(weights: FloatArray, distances: FloatArray) -> dict[str, float]:
-    """`graph_measures` of a `Graph`'s weights, whose distances are known."""
+    """`graph_measures` of a `Graph`'s weights, whose distances are known.
+
+    Parameters
+    ----------
+    weights : array, shape (n_nodes, n_nodes)
+        As in a `Graph`.
+    distances : array, shape (n_nodes, n_nodes)
+        Their `shortest_paths`.
+
+    Returns
+    -------
+    dict
+        As from `graph_measures`.
+    """
     n = len(weights)
     if n < 2:
         return dict.fromkeys(GLOBAL_MEASURES, np.nan)
@@ -120,7 +166,17 @@ def global_measures(weights: FloatArray, distances: FloatArray) -> dict[str, flo
 
 
 def inverse_distances(distances: FloatArray) -> FloatArray:
-    """``1/d``, with 0 on the diagonal."""
+    """The inverse of each distance.
+
+    Parameters
+    ----------
+    distances : array, shape (n_nodes, n_nodes)
+
+    Returns
+    -------
+    array, shape (n_nodes, n_nodes)
+        0 on the diagonal, and where there is no path.
+    """
     with np.errstate(divide="ignore"):
         inverse = 1 / distances
     np.fill_diagonal(inverse, 0.0)
@@ -128,12 +184,33 @@ def inverse_distances(distances: FloatArray) -> FloatArray:
 
 
 def global_efficiency(distances: FloatArray) -> float:
-    """The mean inverse distance over all pairs of two or more nodes."""
+    """The mean inverse distance over all pairs (Rubinov and Sporns, 2010).
+
+    Parameters
+    ----------
+    distances : array, shape (n_nodes, n_nodes)
+        Of two or more nodes.
+
+    Returns
+    -------
+    float
+        In the unit of the weights.
+    """
     return float(inverse_distances(distances).sum() / (len(distances) * (len(distances) - 1)))
 
 
 def laplacian(weights: FloatArray) -> FloatArray:
-    """``D - W``, of weights with 0 on the diagonal."""
+    """The Laplacian ``D - W``, where ``D`` holds the nodes' strengths on its diagonal.
+
+    Parameters
+    ----------
+    weights : array, shape (n_nodes, n_nodes)
+        With 0 on the diagonal.
+
+    Returns
+    -------
+    array, shape (n_nodes, n_nodes)
+    """
     matrix = -weights
     np.fill_diagonal(matrix, weights.sum(axis=1))
     return matrix

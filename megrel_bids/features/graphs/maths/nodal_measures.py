@@ -14,7 +14,7 @@ LOCAL_EFFICIENCY_FORMS = ("subgraph", "bct")
 
 
 def nodal_measures(weights: ArrayLike, local_efficiency: str = "subgraph") -> dict[str, FloatArray]:
-    """Each of `NODAL_MEASURES` as an array (n_nodes,), with NaN where it is undefined.
+    """The graph measures of each node.
 
     The two measures of random walks are means over the walks from all other nodes to this one.
 
@@ -25,6 +25,12 @@ def nodal_measures(weights: ArrayLike, local_efficiency: str = "subgraph") -> di
     local_efficiency : {"subgraph", "bct"}
         The mean inverse distance among a node's neighbours, or the Brain Connectivity Toolbox's
         form, which also weighs in the node's own links.
+
+    Returns
+    -------
+    dict of str to array, shape (n_nodes,)
+        Each of `NODAL_MEASURES`, with NaN where it is undefined. A passage time counts steps, and
+        needs a connected graph.
     """
     check_choice("form of local efficiency", local_efficiency, LOCAL_EFFICIENCY_FORMS)
     graph = as_graph(weights)

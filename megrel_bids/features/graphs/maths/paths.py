@@ -13,7 +13,18 @@ _SAME_LENGTH = 1e-12
 
 
 def link_lengths(weights: FloatArray) -> FloatArray:
-    """The length of each link (n, n): infinite where there is none, and 0 on the diagonal."""
+    """The length of each link.
+
+    Parameters
+    ----------
+    weights : array, shape (n_nodes, n_nodes)
+        None of them negative.
+
+    Returns
+    -------
+    array, shape (n_nodes, n_nodes)
+        Infinite where there is no link, and 0 on the diagonal.
+    """
     with np.errstate(divide="ignore", over="ignore"):
         lengths = np.ascontiguousarray(1 / weights)
     np.fill_diagonal(lengths, 0.0)
@@ -21,7 +32,17 @@ def link_lengths(weights: FloatArray) -> FloatArray:
 
 
 def shortest_paths(weights: FloatArray) -> FloatArray:
-    """The distances (n, n) in a graph of symmetric weights, none of them negative."""
+    """The length of the shortest path between each two nodes, by Floyd and Warshall's algorithm.
+
+    Parameters
+    ----------
+    weights : array, shape (n_nodes, n_nodes)
+        Symmetric, and none of them negative.
+
+    Returns
+    -------
+    array, shape (n_nodes, n_nodes)
+    """
     distances = link_lengths(weights)
     _floyd_warshall(distances)
     return distances
@@ -48,7 +69,17 @@ def _floyd_warshall(distances: FloatArray) -> None:
 
 @njit(cache=True)
 def add_links(distances: FloatArray, ends: IntArray, weights: FloatArray) -> None:
-    """Update distances (n, n) in place for new links, given by their ends (m, 2) and weights."""
+    """Shorten the distances of a graph that gains links.
+
+    Parameters
+    ----------
+    distances : array, shape (n_nodes, n_nodes)
+        Changed in place.
+    ends : array, shape (n_links, 2)
+        The two nodes of each new link.
+    weights : array, shape (n_links,)
+        Positive.
+    """
     n = len(distances)
     before = np.empty((2, n))
     for link in range(len(ends)):
@@ -69,7 +100,18 @@ def add_links(distances: FloatArray, ends: IntArray, weights: FloatArray) -> Non
 
 @njit(cache=True)
 def hop_counts(lengths: FloatArray, distances: FloatArray) -> IntArray:
-    """The fewest links (n, n) on a shortest path; -1 where there is no path."""
+    """The fewest links on a shortest path between each two nodes.
+
+    Parameters
+    ----------
+    lengths, distances : array, shape (n_nodes, n_nodes)
+        A graph's `link_lengths` and `shortest_paths`.
+
+    Returns
+    -------
+    array, shape (n_nodes, n_nodes)
+        -1 where there is no path.
+    """
     n = len(lengths)
     hops = np.full((n, n), -1)
     queue = np.empty(n, np.int64)
@@ -92,10 +134,21 @@ def hop_counts(lengths: FloatArray, distances: FloatArray) -> IntArray:
 
 @njit(cache=True)
 def forest_numbers(ends: IntArray, n_nodes: int) -> IntArray:
-    """For links (m, 2) in order of falling weight, the spanning forest that takes each one.
+    """Share the links out among minimum spanning forests, each of the links that are left.
 
     Kruskal's algorithm runs for all forests at once: a link goes to the first in which it closes
     no loop. Nodes joined in one forest are joined in all earlier ones, so a bisection finds it.
+
+    Parameters
+    ----------
+    ends : array, shape (n_links, 2)
+        The two nodes of each link, in order of falling weight.
+    n_nodes : int
+
+    Returns
+    -------
+    array, shape (n_links,)
+        The forest that takes each link, counted from 0.
     """
     parents = np.empty((n_nodes, n_nodes), np.int64)
     numbers = np.empty(len(ends), np.int64)

@@ -7,9 +7,21 @@ from megrel_bids.arrays import FloatArray
 
 
 def plane_scaling(distances: FloatArray) -> tuple[FloatArray, float]:
-    """Points (n, 2) for distances (n, n), and their stress ``√(Σ(d̂ − d)² / Σd²)``.
+    """Metric multidimensional scaling into two dimensions.
 
     Majorisation starts from the classical solution, so nothing is random.
+
+    Parameters
+    ----------
+    distances : array, shape (n, n)
+        Symmetric, with no NaN.
+
+    Returns
+    -------
+    points : array, shape (n, 2)
+        In the unit of the distances.
+    stress : float
+        ``√(Σ(d̂ − d)² / Σd²)``, with ``d̂`` the distances between the points.
     """
     from sklearn.manifold import smacof
 

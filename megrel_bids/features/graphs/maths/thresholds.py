@@ -52,6 +52,8 @@ class DensitySweep:
 def threshold(weights: ArrayLike, method: str, density: float) -> FloatArray:
     """Keep a share of a graph's links, with their weights.
 
+    ``omst`` stands for the orthogonal minimal spanning trees of Dimitriadis et al. (2017).
+
     Parameters
     ----------
     weights : array, shape (n_nodes, n_nodes)
@@ -82,7 +84,21 @@ def threshold(weights: ArrayLike, method: str, density: float) -> FloatArray:
 def density_sweep(
     weights: ArrayLike, method: str, densities: Sequence[float] = DENSITIES
 ) -> DensitySweep:
-    """The global measures of `threshold` at each density, each starting from the one below."""
+    """The global measures of `threshold` at each density, each starting from the one below.
+
+    Parameters
+    ----------
+    weights : array, shape (n_nodes, n_nodes)
+        As for `graph_measures`.
+    method : {"proportional", "omst"}
+    densities : sequence of float
+        Shares of all pairs from 0 to 1, in any order. By default 2.5% to 100% in steps of 2.5%.
+
+    Returns
+    -------
+    DensitySweep
+        In the order of `densities`.
+    """
     graph = as_graph(weights)
     links = _ordered_links(graph.weights, method)
     counts = [links.count(density) for density in densities]
@@ -100,7 +116,21 @@ def density_sweep(
 
 
 def cost_efficient_trees(weights: ArrayLike) -> FloatArray:
-    """The ``omst`` graph (n_nodes, n_nodes) of whole forests with the highest cost efficiency."""
+    """The ``omst`` graph of whole forests with the highest cost efficiency.
+
+    That is the share of the global efficiency that is kept, less the share of the weight
+    (Dimitriadis et al., 2017).
+
+    Parameters
+    ----------
+    weights : array, shape (n_nodes, n_nodes)
+        As for `graph_measures`.
+
+    Returns
+    -------
+    array, shape (n_nodes, n_nodes)
+        As from `threshold`.
+    """
     graph = as_graph(weights)
     links = _ordered_links(graph.weights, "omst")
     best_count, best_score = 0, -np.inf

@@ -33,12 +33,33 @@ class MapProducts:
 
     @classmethod
     def of(cls, maps: FloatArray, references: FloatArray) -> "MapProducts":
-        """Both have a row for each map, over the same points."""
+        """Centre the maps, and take their products.
+
+        Parameters
+        ----------
+        maps, references : array, shape (n_maps or n_references, n_points)
+            Over the same points, with no NaN.
+
+        Returns
+        -------
+        MapProducts
+        """
         maps, references = _centred(maps), _centred(references)
         return cls(maps @ maps.T, maps @ references.T, references @ references.T)
 
     def correlation(self, maps: FloatArray, references: FloatArray) -> FloatArray:
-        """Of a weighted sum of the maps with one of the references, for each row of weights."""
+        """Pearson's r of weighted sums of the maps with weighted sums of the references.
+
+        Parameters
+        ----------
+        maps, references : array, shape (n_sums, n_maps or n_references)
+            The weights. Each row of one goes with the same row of the other.
+
+        Returns
+        -------
+        array, shape (n_sums,)
+            NaN where a sum is flat.
+        """
         products = np.sum(maps @ self.cross * references, axis=1)
         own = np.sum(maps @ self.own * maps, axis=1)
         other = np.sum(references @ self.references * references, axis=1)
@@ -51,9 +72,19 @@ def _centred(maps: FloatArray) -> FloatArray:
 
 
 def subsets(n: int, size: int, draws: int, seed: int) -> FloatArray:
-    """Distinct sets of `size` among `n`, as rows of ones and zeros: `draws` of them, or all.
+    """Distinct sets of `size` among `n` things.
 
-    Sets of one are always all there.
+    Parameters
+    ----------
+    n, size : int
+    draws : int
+        How many sets to draw. If there are no more, or `size` is 1, all are taken.
+    seed : int
+
+    Returns
+    -------
+    array, shape (n_sets, n)
+        1 for a set's members, and 0 for the rest.
     """
     if size == 1 or comb(n, size) <= draws:
         chosen = np.array(list(combinations(range(n), size)))
@@ -71,11 +102,25 @@ def subsets(n: int, size: int, draws: int, seed: int) -> FloatArray:
 def agreement_beyond_chance(
     maps: FloatArray, twins: FloatArray, permutations: int, seed: int
 ) -> tuple[float, float, float]:
-    """The mean r between two people's maps; that between their twins; and p of the first's lead.
+    """Test whether people's maps agree more than their uncoupled twins do.
 
-    Both are (n_people, n_points). With no coupling, a map and its twin could change places. That
-    only turns the sign of one person's term in the difference of the two means, so the test
-    of signs is exact, though the pairs are not independent.
+    With no coupling, a map and its twin could change places. That only turns the sign of one
+    person's term in the difference of the two means, so the test of signs is exact, though the
+    pairs are not independent.
+
+    Parameters
+    ----------
+    maps, twins : array, shape (n_people, n_points)
+        With no NaN.
+    permutations, seed : int
+        As for `swaps`.
+
+    Returns
+    -------
+    real, null : float
+        The mean r between two people's maps, and between their twins.
+    p : float
+        One-sided. NaN with under three people.
     """
     real, null = (_centred(each) for each in (maps, twins))
     for each in (real, null):
@@ -89,16 +134,40 @@ def agreement_beyond_chance(
 def agreement_in_all(
     maps: FloatArray, twins: FloatArray, scopes: list[BoolArray], permutations: int, seed: int
 ) -> tuple[FloatArray, FloatArray, float]:
-    """Both means of `agreement_beyond_chance` in each scope, and p of a lead in all of them."""
+    """`agreement_beyond_chance` in several parts of the maps.
+
+    Parameters
+    ----------
+    maps, twins : array, shape (n_people, n_points)
+    scopes : list of bool arrays, each of shape (n_points,)
+    permutations, seed : int
+
+    Returns
+    -------
+    real, null : array, shape (n_scopes,)
+    p : float
+        Of a lead in all of the scopes: the largest of their p.
+    """
     found = [agreement_beyond_chance(maps[:, s], twins[:, s], permutations, seed) for s in scopes]
     real, null, p = np.array(found).T
     return real, null, float(p.max())
 
 
 def fit_sigmoid(x: FloatArray, y: FloatArray) -> dict[str, float]:
-    """The least-squares ``y = a·tanh(b·x + c)`` for a correlation y, so with a from 0 to 1.
+    """The least-squares ``y = a·tanh(b·x + c)`` (Wens et al., 2014).
 
-    Also the residuals' SD, and the x from which the curve is within 1% of a, if it rises.
+    Parameters
+    ----------
+    x : array, shape (n,)
+        Not constant.
+    y : array, shape (n,)
+        Correlations, so ``a`` is kept from 0 to 1.
+
+    Returns
+    -------
+    dict
+        ``a``, ``b``, ``c``, ``residual_sd``, and ``saturation``: the x from which the curve is
+        within 1% of ``a``, or NaN if it does not rise.
     """
     centre, spread = x.mean(), x.std()
     z = (x - centre) / spread
@@ -119,13 +188,37 @@ def fit_sigmoid(x: FloatArray, y: FloatArray) -> dict[str, float]:
 
 
 def spread_slope(means: FloatArray, sds: FloatArray) -> float:
-    """The least-squares a of ``sd = a·(1 − mean)``."""
+    """The least-squares a of ``sd = a·(1 − mean)``.
+
+    Parameters
+    ----------
+    means, sds : array, shape (n,)
+        The means and standard deviations of some sets of correlations.
+
+    Returns
+    -------
+    float
+        NaN with under two sets, or if all means are 1.
+    """
     gaps = 1 - means
     return float(sds @ gaps / (gaps @ gaps)) if len(gaps) > 1 and gaps.any() else np.nan
 
 
 def spread_exponent(sizes: FloatArray, sds: FloatArray) -> float:
-    """The k of ``sd ∝ size^−k``, by regression of the logarithms."""
+    """The k of ``sd ∝ size^−k``, by regression of the logarithms.
+
+    Parameters
+    ----------
+    sizes : array, shape (n,)
+        How many maps were averaged.
+    sds : array, shape (n,)
+        The standard deviation of the similarity at each size.
+
+    Returns
+    -------
+    float
+        NaN with under two sizes, or unless all `sds` are positive.
+    """
     if len(sizes) < 2 or not (sds > 0).all():
         return np.nan
     return float(-np.polyfit(np.log(sizes), np.log(sds), 1)[0])

@@ -9,14 +9,19 @@ from megrel_bids.arrays import FloatArray, IntArray
 
 
 def link_means(matrix: FloatArray, nodes: Sequence[IntArray]) -> FloatArray:
-    """For each pair of nodes, the mean over all pairs of their sources; NaN if there is none.
+    """For each pair of nodes, the mean over all pairs of their sources.
 
     Parameters
     ----------
     matrix : array, shape (n_sources, n_sources)
         Its two directions are averaged. A source that two nodes share is not paired with itself.
     nodes : sequence of arrays
-        Each node's rows. Pairs come in the order of `itertools.combinations`.
+        Each node's rows.
+
+    Returns
+    -------
+    array, shape (n_pairs,)
+        In the order of `itertools.combinations`. NaN where no pair of sources has a value.
     """
     matrix = (matrix + matrix.T) / 2
     np.fill_diagonal(matrix, np.nan)

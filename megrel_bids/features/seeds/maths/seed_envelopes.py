@@ -22,7 +22,7 @@ _CONSTANT = 1e-5
 def orthogonal_window_correlation(
     analytic: ComplexArray, seeds: ComplexArray, target_weights: FloatArray, recipe: EnvelopeRecipe
 ) -> FloatArray:
-    """What `residual_correlation` gives (seeds, targets) when it removes the seed at each sample.
+    """What `residual_correlation` gives when it removes the seed at each sample.
 
     Parameters
     ----------
@@ -33,6 +33,11 @@ def orthogonal_window_correlation(
         What turns `analytic` into the targets. A row of zeros, or with NaN, gives NaN.
     recipe : EnvelopeRecipe
         Its points must be the plain means of its bins.
+
+    Returns
+    -------
+    array, shape (n_seeds, n_targets)
+        0 for a target that is a copy of the seed.
     """
     bins, n_seeds = recipe.smoother.bins, len(seeds)
     if n_seeds % 2:

@@ -20,7 +20,18 @@ _kernel = njit(cache=True, fastmath={"contract"}, error_model="numpy")
 
 @_kernel
 def phase_sums(seeds: FloatArray, targets: FloatArray) -> FloatArray:
-    """The sums of cos Δφ, sin Δφ and the sign of sin Δφ, shape (3, n_seeds, n_targets)."""
+    """The sums over samples from which the measures of phase follow.
+
+    Parameters
+    ----------
+    seeds, targets : array, shape (2, n_samples, n_seeds or n_targets)
+        Of a size near 1.
+
+    Returns
+    -------
+    array, shape (3, n_seeds, n_targets)
+        Of cos Δφ, sin Δφ and the sign of sin Δφ.
+    """
     n_samples, n_targets = targets.shape[1:]
     sums = np.zeros((3, seeds.shape[2], n_targets), np.float32)
     y_re, y_im = np.empty(n_targets, np.float32), np.empty(n_targets, np.float32)
@@ -43,7 +54,18 @@ def phase_sums(seeds: FloatArray, targets: FloatArray) -> FloatArray:
 
 @_kernel
 def standard_envelopes(signals: FloatArray, smoothing: Smoothing) -> FloatArray:
-    """Smoothed envelopes (n_points, n_nodes) of zero mean and unit norm; NaN if constant."""
+    """Smoothed envelopes of zero mean and unit norm.
+
+    Parameters
+    ----------
+    signals : array, shape (2, n_samples, n_nodes)
+    smoothing : Smoothing
+
+    Returns
+    -------
+    array, shape (n_points, n_nodes)
+        NaN for a constant envelope.
+    """
     bins, n_nodes = smoothing[0], signals.shape[2]
     sums = np.zeros((len(bins), n_nodes), np.float32)
     for b in range(len(bins)):
@@ -67,10 +89,21 @@ def residual_correlations(
     smoothing: Smoothing,
     envelopes: tuple[FloatArray, FloatArray],
 ) -> FloatArray:
-    """Correlations (2, n_seeds, n_targets): of x with y − βx, and of y with x − βy.
+    """The correlations of the envelopes of x and y − βx, and of those of y and x − βy.
 
-    The signals have one variance, so one slope (n_seeds, n_targets) serves both directions.
-    `envelopes` are the `standard_envelopes` of the seeds and of the targets.
+    Parameters
+    ----------
+    seeds, targets : array, shape (2, n_samples, n_seeds or n_targets)
+        x and y, all of one variance, so that one β serves both directions.
+    slopes : array, shape (n_seeds, n_targets)
+        β.
+    smoothing : Smoothing
+    envelopes : tuple of two arrays
+        The `standard_envelopes` of the seeds and of the targets.
+
+    Returns
+    -------
+    array, shape (2, n_seeds, n_targets)
     """
     bins, n_targets = smoothing[0], targets.shape[2]
     of_seeds, of_targets = envelopes
