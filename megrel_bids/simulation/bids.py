@@ -1,19 +1,17 @@
-"""Simulated recordings as a BIDS dataset.
-
-mne-bids rewrites the files that participants share with each recording, so it cannot write
-participants side by side.
-"""
+"""Simulated recordings as a BIDS dataset, written by mne-bids."""
 
 import json
-from collections import Counter
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import mne
+import mne_bids
 import pandas as pd
 from mne.io.constants import FIFF
+from mne_bids.pick import get_coil_types
 
-from megrel_bids.derivatives.atomic import atomic_path, write_text
+from megrel_bids.derivatives.atomic import PARTIAL_PREFIX, write_text
 from megrel_bids.simulation.design import CohortDesign
 from megrel_bids.simulation.simulated_visit import DESCRIPTION, SimulatedVisit
 from megrel_bids.version import __version__
@@ -27,26 +25,6 @@ sensors and room. They show how an analysis behaves, and say nothing about real 
 
 sourcedata/truth/ tells what was planted, where, how reliably, and when each artefact occurred.
 """
-PLANAR = {FIFF.FIFFV_COIL_VV_PLANAR_T1, FIFF.FIFFV_COIL_VV_PLANAR_T2, FIFF.FIFFV_COIL_VV_PLANAR_T3}
-AXIAL = {FIFF.FIFFV_COIL_CTF_GRAD, FIFF.FIFFV_COIL_KIT_GRAD, FIFF.FIFFV_COIL_MAGNES_GRAD}
-AXIAL_REFERENCES = {FIFF.FIFFV_COIL_CTF_REF_GRAD, FIFF.FIFFV_COIL_MAGNES_REF_GRAD}
-PLANAR_REFERENCES = {
-    FIFF.FIFFV_COIL_CTF_OFFDIAG_REF_GRAD,
-    FIFF.FIFFV_COIL_MAGNES_OFFDIAG_REF_GRAD,
-}
-CHANNEL_TYPES = {
-    "MEGGRADPLANAR": PLANAR,
-    "MEGGRADAXIAL": AXIAL,
-    "MEGREFGRADAXIAL": AXIAL_REFERENCES,
-    "MEGREFGRADPLANAR": PLANAR_REFERENCES,
-}
-OTHER_TYPES = {
-    FIFF.FIFFV_MEG_CH: "MEGMAG",
-    FIFF.FIFFV_REF_MEG_CH: "MEGREFMAG",
-    FIFF.FIFFV_EOG_CH: "EOG",
-    FIFF.FIFFV_ECG_CH: "ECG",
-}
-UNITS = {FIFF.FIFF_UNIT_T: "T", FIFF.FIFF_UNIT_T_M: "T/m", FIFF.FIFF_UNIT_V: "V"}
 
 
 def write_json(path: Path, content: dict[str, Any]) -> None:
@@ -60,14 +38,16 @@ def write_table(path: Path, rows: list[dict[str, Any]]) -> None:
 
 
 def write_dataset_files(root: Path, design: CohortDesign) -> None:
-    description = {
-        "Name": "SIMULATED test-retest cohort",
-        "BIDSVersion": "1.10.0",
-        "DatasetType": "raw",
-        "License": "CC0",
-        "GeneratedBy": [{"Name": "megrel", "Version": __version__, "Description": DESCRIPTION}],
-    }
-    write_json(root / "dataset_description.json", description)
+    root.mkdir(parents=True, exist_ok=True)
+    mne_bids.make_dataset_description(
+        path=root,
+        name="SIMULATED test-retest cohort",
+        data_license="CC0",
+        authors=["megrel's simulator"],
+        generated_by=[{"Name": "megrel", "Version": __version__, "Description": DESCRIPTION}],
+        overwrite=True,
+        verbose="error",
+    )
     write_text(root / "README", README)
     if design.heads.movement_mm:
         write_text(root / ".bidsignore", "*_headpos.pos\n")
@@ -77,72 +57,63 @@ def write_dataset_files(root: Path, design: CohortDesign) -> None:
 
 def write_visit(root: Path, label: str, session: int, visit: SimulatedVisit) -> None:
     """Write a session's recordings with their sidecars. `session` is its label."""
-    folder = Path(f"sub-{label}", f"ses-{session}")
-    prefix = f"sub-{label}_ses-{session}"
-    scans = []
-    for task, raw in (("noise", visit.empty_room), ("rest", visit.raw)):
-        if raw is None:
-            continue
-        stem = f"meg/{prefix}_task-{task}"
-        with atomic_path(root / folder / f"{stem}_meg.fif") as partial:
-            raw.save(partial, verbose="error")
-        channels = [_channel_row(channel) for channel in raw.info["chs"]]
-        sidecar = _sidecar(raw, task, Counter(channel["type"] for channel in channels))
-        if task == "rest" and visit.empty_room is not None:
-            empty_room = folder / "meg" / f"{prefix}_task-noise_meg.fif"
-            sidecar["AssociatedEmptyRoom"] = f"bids::{empty_room.as_posix()}"
-        write_json(root / folder / f"{stem}_meg.json", sidecar)
-        write_table(root / folder / f"{stem}_channels.tsv", channels)
-        time = raw.info["meas_date"].strftime("%Y-%m-%dT%H:%M:%SZ")
-        scans.append({"filename": f"{stem}_meg.fif", "acq_time": time})
-    write_json(root / folder / "meg" / f"{prefix}_coordsystem.json", _coordinates(visit.raw.info))
-    if visit.head_positions is not None:
-        with atomic_path(root / folder / f"meg/{prefix}_task-rest_headpos.pos") as partial:
-            mne.chpi.write_head_pos(partial, visit.head_positions)
-    if visit.site is not None:
-        visit.site.write_calibration(root / folder / f"meg/{prefix}_acq-calibration_meg.dat")
-        visit.site.write_cross_talk(root / folder / f"meg/{prefix}_acq-crosstalk_meg.fif")
-    write_table(root / folder / f"{prefix}_scans.tsv", scans)
+    # With each recording mne-bids rewrites the files that participants share. So that they can be
+    # simulated side by side, it gets a root of its own, from which only the session is taken.
+    with TemporaryDirectory(prefix=PARTIAL_PREFIX, dir=root) as own, mne.use_log_level("error"):
+        home = mne_bids.BIDSPath(label, str(session), datatype="meg", suffix="meg", root=own)
+        room = None
+        if visit.empty_room is not None:
+            room = _write_recording(visit.empty_room, home.copy().update(task="noise"))
+        rest = _write_recording(visit.raw, home.copy().update(task="rest"), room)
+        if visit.head_positions is not None:
+            positions = rest.copy().update(suffix="headpos", extension=".pos", check=False)
+            mne.chpi.write_head_pos(positions.fpath, visit.head_positions)
+        if visit.site is not None:
+            for acq, extension, write in (
+                ("calibration", ".dat", visit.site.write_calibration),
+                ("crosstalk", ".fif", visit.site.write_cross_talk),
+            ):
+                write(home.copy().update(acquisition=acq, extension=extension).fpath)
+        for path in sorted(Path(own).glob("sub-*/**/*.*")):
+            # The recording holds its own marks, which the table would round to samples.
+            if "_events." not in path.name:
+                target = root / path.relative_to(own)
+                target.parent.mkdir(parents=True, exist_ok=True)
+                path.replace(target)
 
 
-def _channel_row(channel: dict[str, Any]) -> dict[str, str]:
-    by_coil = [name for name, coils in CHANNEL_TYPES.items() if channel["coil_type"] in coils]
-    return {
-        "name": channel["ch_name"],
-        "type": by_coil[0] if by_coil else OTHER_TYPES[channel["kind"]],
-        "units": UNITS.get(channel["unit"], "n/a"),
-        "status": "good",
-    }
-
-
-def _sidecar(raw: mne.io.RawArray, task: str, types: Counter[str]) -> dict[str, Any]:
-    references = sum(count for name, count in types.items() if name.startswith("MEGREF"))
-    digitised = bool(raw.info["dig"])
-    return {
-        "TaskName": task,
+def _write_recording(
+    raw: mne.io.BaseRaw, path: mne_bids.BIDSPath, room: mne_bids.BIDSPath | None = None
+) -> mne_bids.BIDSPath:
+    # mne-bids keeps this precision, and real recordings have no more.
+    raw.orig_format = "single"
+    shown = _describable(raw)
+    written = mne_bids.write_raw_bids(shown, path, format="FIF", allow_preload=True, overwrite=True)
+    if shown is not raw:
+        raw.save(written.fpath, overwrite=True)
+    # It takes every FIF file for Elekta's, and overlooks the head shape of data in memory.
+    stated = {
         "TaskDescription": DESCRIPTION,
-        "SamplingFrequency": raw.info["sfreq"],
-        "PowerLineFrequency": raw.info["line_freq"],
+        "Manufacturer": "n/a",
         "DewarPosition": "upright",
-        "SoftwareFilters": "n/a",
-        "DigitizedLandmarks": digitised,
-        "DigitizedHeadPoints": digitised,
-        "RecordingDuration": raw.n_times / raw.info["sfreq"],
-        "RecordingType": "continuous",
-        "ContinuousHeadLocalization": False,
-        "MEGChannelCount": types.total() - references - types["EOG"] - types["ECG"],
-        "MEGREFChannelCount": references,
-        "EOGChannelCount": types["EOG"],
-        "ECGChannelCount": types["ECG"],
+        "DigitizedHeadPoints": bool(raw.info["dig"]),
     }
+    if room is not None:
+        stated["AssociatedEmptyRoom"] = f"bids::{room.fpath.relative_to(room.root).as_posix()}"
+    mne_bids.update_sidecar_json(written.copy().update(extension=".json"), stated)
+    return written
 
 
-def _coordinates(info: mne.Info) -> dict[str, Any]:
-    fiducials = [point["r"].tolist() for point in info["dig"][:3]]
-    return {
-        "MEGCoordinateSystem": "ElektaNeuromag",
-        "MEGCoordinateUnits": "m",
-        "AnatomicalLandmarkCoordinates": dict(zip(("LPA", "NAS", "RPA"), fiducials, strict=True)),
-        "AnatomicalLandmarkCoordinateSystem": "ElektaNeuromag",
-        "AnatomicalLandmarkCoordinateUnits": "m",
-    }
+def _describable(raw: mne.io.BaseRaw) -> mne.io.BaseRaw:
+    """`raw`, or a copy with plain axial gradiometers for the coils on which mne-bids fails.
+
+    Those are the ones that it does not know, and KIT's outside a KIT file.
+    """
+    known = set().union(*get_coil_types().values()) - {FIFF.FIFFV_COIL_KIT_GRAD}
+    rows = [row for row, channel in enumerate(raw.info["chs"]) if channel["coil_type"] not in known]
+    shown = raw.copy() if rows else raw
+    for channel in (shown.info["chs"][row] for row in rows):
+        is_sensor = channel["kind"] == FIFF.FIFFV_MEG_CH
+        coil = FIFF.FIFFV_COIL_AXIAL_GRAD_5CM if is_sensor else FIFF.FIFFV_COIL_CTF_REF_GRAD
+        channel["coil_type"] = coil
+    return shown

@@ -56,6 +56,15 @@ def test_mne_bids_reads_a_recording_whose_sidecar_names_its_empty_room(cohort):
     assert (cohort / LAST.replace("rest", "noise")).is_file()
 
 
+def test_kit_sensors_keep_their_coils(real_data, tmp_path):
+    system = mne.io.read_raw_kit(real_data / "meg/kit/test.sqd", verbose="error").info
+    simulate_cohort(tmp_path, CohortDesign(1, 1, 4, empty_room_seconds=4, system=system))
+    for path in (paths := sorted(tmp_path.rglob("*_meg.fif"))):
+        first = mne.io.read_info(path, verbose="error")["chs"][0]
+        assert first["coil_type"] == system["chs"][0]["coil_type"]
+    assert len(paths) == 2
+
+
 def test_the_truth_tables_hold_the_planted_values(cohort):
     planted = pd.read_csv(cohort / "sourcedata/truth/planted.tsv", sep="\t", index_col="name")
     values = pd.read_csv(cohort / "sourcedata/truth/values.tsv", sep="\t")
