@@ -20,6 +20,7 @@ DESCRIPTION = "dataset_description.json"
 # BIDS has no names yet for these results.
 _IGNORED = """\
 *.html
+layout_config.json
 group
 group/
 *_qc.json
@@ -30,6 +31,14 @@ group/
 *_space-*
 *_atlas-*
 """
+# pybids reads this file by itself, and learns from it the entities that it does not know.
+_LAYOUT_FILE = "layout_config.json"
+_LAYOUT = {
+    "name": "megrel",
+    "entities": [
+        {"name": key, "pattern": f"_{key}-([a-zA-Z0-9+]+)"} for key in ("seed", "meas", "data")
+    ],
+}
 _LIBRARIES = ("mne", "numpy", "scipy", "numba", "pandas", "nibabel")
 
 
@@ -93,6 +102,7 @@ def describe_dataset(output_dir: Path, bids_dir: Path, notes: Notes) -> None:
     }
     update_text(output_dir / DESCRIPTION, json.dumps(description, indent=2) + "\n")
     update_text(output_dir / ".bidsignore", _IGNORED)
+    update_text(output_dir / _LAYOUT_FILE, json.dumps(_LAYOUT, indent=2) + "\n")
 
 
 def update_text(path: Path, text: str) -> None:
