@@ -2,14 +2,16 @@
 
 import re
 from collections import defaultdict
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal
 
 from megrel_bids.arrays import FloatArray
 from megrel_bids.dataset.files import LABEL, BidsFile, Tree, merge_sidecars
 from megrel_bids.dataset.landmarks import fits_a_head, is_fiducial, pick_fiducials
-from megrel_bids.dataset.queries import Query, matches
+from megrel_bids.dataset.queries import Query, answering
 from megrel_bids.dataset.repeats import natural_key
 from megrel_bids.errors import ExitCode, MegrelError
 from megrel_bids.notes import Notes
@@ -146,15 +148,28 @@ class AnatomyFinder:
                     return home / name
         return None
 
-    def _t1w(self, label: str, notes: Notes) -> tuple[Path | None, tuple[Path, ...]]:
-        images = [
+    def _images(self, label: str) -> list[BidsFile]:
+        return [
             file
             for _, folder in self._tree.data_folders(label, "anat")
             for file in self._tree.files(folder, "T1w")
-            if file.extension in (".nii", ".nii.gz")
-            and file.labels.get("part", "mag") == "mag"
-            and matches(self._query, file, self._tree)
+            if file.extension in (".nii", ".nii.gz") and file.labels.get("part", "mag") == "mag"
         ]
+
+    @cached_property
+    def _taken_by_query(self) -> set[Path]:
+        """Everybody's at once, since each question to pybids takes a tenth of a second."""
+        images = []
+        for label in self._tree.labels(self._tree.root, "sub"):
+            # A folder that cannot be listed fails its own participant, when they are asked for.
+            with suppress(MegrelError):
+                images += self._images(label)
+        return answering(self._query, images, self._tree)
+
+    def _t1w(self, label: str, notes: Notes) -> tuple[Path | None, tuple[Path, ...]]:
+        images = self._images(label)
+        if self._query:
+            images = [file for file in images if file.path in self._taken_by_query]
         if not images:
             return None, ()
         if len(images) > 1:
@@ -166,10 +181,7 @@ class AnatomyFinder:
         return images[0].path, tuple(self._tree.inherited(images[0], "T1w", ".json"))
 
     def _has_landmarks(self, image: BidsFile) -> bool:
-        try:
-            return bool(_landmarks_by_session(self._tree.sidecar(image).get(_LANDMARKS)))
-        except MegrelError:
-            return False
+        return bool(_landmarks_by_session((self._tree.sidecar(image) or {}).get(_LANDMARKS)))
 
 
 def _landmarks_by_session(stated: Any) -> dict[str, FloatArray]:

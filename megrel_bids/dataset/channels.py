@@ -2,6 +2,7 @@
 
 import re
 from collections import defaultdict
+from collections.abc import Iterable
 from pathlib import Path
 
 from mne.io.constants import FIFF
@@ -42,10 +43,8 @@ def apply_channels(opened: Opened, path: Path, notes: Notes) -> None:
     """Add the table's bad channels to the header's, and name the eye and heart electrodes."""
     raw = opened.raw
     table = read_channels(path, notes)
-    channels = _match(table["name"], opened)
+    channels = _match(table["name"], opened, path.name, notes)
     types = dict(zip(raw.ch_names, raw.get_channel_types(), strict=True))
-    if unknown := [name for name, own in zip(table["name"], channels, strict=True) if not own]:
-        notes.warn(f"{path.name} lists channels that the recording lacks: {listing(unknown)}.")
     if unlisted := {name for name, kind in types.items() if kind in _MEG_TYPES} - set(channels):
         notes.warn(f"{path.name} has no row for {listing(unlisted)}; the header was used for them.")
     status = defaultdict(set)
@@ -54,8 +53,7 @@ def apply_channels(opened: Opened, path: Path, notes: Notes) -> None:
             status[cell.lower()].add(channel)
     if disputed := status["good"].intersection(raw.info["bads"]):
         notes.warn(f"{listing(disputed)}: good in {path.name} but bad in the header, so left out.")
-    bad = status["bad"].union(raw.info["bads"])
-    raw.info["bads"] = [name for name in raw.ch_names if name in bad]
+    _add_bad(opened, status["bad"])
     stated = {
         channel: cell.upper()
         for channel, cell in zip(channels, table.get("type", ()), strict=False)
@@ -85,9 +83,10 @@ def apply_channels(opened: Opened, path: Path, notes: Notes) -> None:
 
 def mark_bad(opened: Opened, names: list[str], source: str, notes: Notes) -> None:
     """Add the channels that the file `source` lists to the header's bad ones."""
-    channels = _match(names, opened)
-    if unknown := [name for name, own in zip(names, channels, strict=True) if not own]:
-        notes.warn(f"{source} lists channels that the recording lacks: {listing(unknown)}.")
+    _add_bad(opened, _match(names, opened, source, notes))
+
+
+def _add_bad(opened: Opened, channels: Iterable[str]) -> None:
     bad = {*channels, *opened.raw.info["bads"]}
     opened.raw.info["bads"] = [name for name in opened.raw.ch_names if name in bad]
 
@@ -115,11 +114,14 @@ def _plain(name: str) -> str:
     return re.sub(r"(?<![0-9])0+(?=[0-9])", "", re.sub(r"[\W_]", "", name))
 
 
-def _match(names: list[str], opened: Opened) -> list[str]:
+def _match(names: list[str], opened: Opened, source: str, notes: Notes) -> list[str]:
     """The recording's channel for each name, or "" if there is none or more than one."""
     exact = {name: name for name in opened.raw.ch_names} | opened.aliases
     by_spelling = defaultdict(set)
     for name, channel in exact.items():
         by_spelling[_plain(name)].add(channel)
     near = {plain: found.pop() for plain, found in by_spelling.items() if len(found) == 1}
-    return [exact.get(name) or near.get(_plain(name), "") for name in names]
+    channels = [exact.get(name) or near.get(_plain(name), "") for name in names]
+    if unknown := [name for name, own in zip(names, channels, strict=True) if not own]:
+        notes.warn(f"{source} lists channels that the recording lacks: {listing(unknown)}.")
+    return channels

@@ -79,8 +79,8 @@ def find_companions(tree: Tree, parts: tuple[Path, ...]) -> Companions:
 def _site_file(tree: Tree, recording: BidsFile, acq: str, extension: str) -> Path | None:
     """The nearest calibration or cross-talk file, else one under MEGIN's name in the root."""
     for file in reversed(tree.above(recording, "meg")):
-        is_it = file.labels.get("acq", "").lower() == acq and file.extension == extension
-        if is_it and file.applies_to(recording, ignoring=("acq",)):
+        is_it = file.labels.get("acquisition", "").lower() == acq and file.extension == extension
+        if is_it and file.applies_to(recording, ignoring=("acquisition",)):
             return file.path
     name = _CALIBRATION_NAMES[acq]
     return tree.root / name if name in tree.names(tree.root) else None
@@ -92,7 +92,7 @@ def _head_positions(tree: Tree, recording: BidsFile) -> Path | None:
         for file in tree.files(recording.folder, suffix):
             same = all(
                 same_label(key, file.labels.get(key, ""), recording.labels.get(key, ""))
-                for key in ("task", "acq", "run")
+                for key in ("task", "acquisition", "run")
             )
             if same and file.extension in (".pos", ".txt"):
                 return file.path
@@ -106,14 +106,14 @@ def _head_shapes(tree: Tree, recording: BidsFile, coordsystems: list[Path]) -> l
         named = None  # Reading the recording reports the broken sidecar.
     name = last_component(named) if isinstance(named, str) else ""
     # Here acq usually names the kind of file; where it is another recording's, so is the file.
-    others = {each.labels.get("acq") for each in tree.files(recording.folder, "meg")}
-    others -= {None, recording.labels.get("acq")}
+    others = {each.labels.get("acquisition") for each in tree.files(recording.folder, "meg")}
+    others -= {None, recording.labels.get("acquisition")}
     files = [
         file
         for file in reversed(tree.above(recording, "headshape"))
         if file.extension in _POINT_EXTENSIONS
-        and file.applies_to(recording, ignoring=("acq",))
-        and file.labels.get("acq") not in others
+        and file.applies_to(recording, ignoring=("acquisition",))
+        and file.labels.get("acquisition") not in others
     ]
     paths = [recording.folder / name] if name in tree.names(recording.folder) else []
     paths = [path for path in paths if path.suffix in _POINT_EXTENSIONS]
@@ -124,15 +124,15 @@ def _head_shapes(tree: Tree, recording: BidsFile, coordsystems: list[Path]) -> l
 
 def _markers(tree: Tree, recording: BidsFile) -> list[Path]:
     """KIT's measurements of the marker coils: one, or one before and one after."""
-    own_run, own_acq = recording.labels.get("run", ""), recording.labels.get("acq", "")
+    own_run, own_acq = recording.labels.get("run", ""), recording.labels.get("acquisition", "")
     by_fit: dict[tuple[bool, ...], list[Path]] = {}
     for file in tree.files(recording.folder, "markers"):
         if file.extension not in (".sqd", ".mrk") or not file.applies_to(
-            recording, ("acq", "space")
+            recording, ("acquisition", "space")
         ):
             continue
         # mne-bids writes the run into acq, as in acq-run01pre.
-        label = file.labels.get("acq", "")
+        label = file.labels.get("acquisition", "")
         match = re.fullmatch(r"(?:run([0-9]+))?(.*?)(?i:pre|post)?", label)
         run, acq = (match[1] or "", match[2]) if match else ("", label)
         if (not run or same_label("run", run, own_run)) and (not acq or own_acq in (acq, label)):

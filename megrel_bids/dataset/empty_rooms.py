@@ -8,15 +8,13 @@ from collections.abc import Iterable
 from datetime import UTC, datetime
 from functools import cached_property
 from operator import itemgetter
-from pathlib import Path
 from typing import Any
 
 from megrel_bids.dataset.files import BidsFile
 from megrel_bids.dataset.index import Index, Stored, is_empty_room, is_rest
 from megrel_bids.dataset.recording import EmptyRoom
-from megrel_bids.dataset.repeats import Entities
 from megrel_bids.dataset.times import last_component
-from megrel_bids.errors import MegrelError
+from megrel_bids.text.decoding import plain_word
 from megrel_bids.text.delimited import is_missing
 
 _SYSTEM_KEYS = ("Manufacturer", "ManufacturersModelName", "DeviceSerialNumber", "InstitutionName")
@@ -35,7 +33,6 @@ class EmptyRoomFinder:
     def __init__(self, index: Index, gap_days: float) -> None:
         self._index = index
         self._gap_days = gap_days
-        self._sidecars: dict[Path, dict[str, Any]] = {}
 
     def find(self, recording: Stored, warnings: list[str]) -> EmptyRoom | None:
         """The empty room by the first rule that gives one. What is amiss goes to `warnings`."""
@@ -85,14 +82,7 @@ class EmptyRoomFinder:
         return None if time is None else time.timestamp()
 
     def _sidecar(self, stored: Stored) -> dict[str, Any]:
-        path = stored.file.path
-        if path not in self._sidecars:
-            try:
-                self._sidecars[path] = self._index.tree.sidecar(stored.file)
-            except MegrelError:
-                # Reading the recording meets the same error, and fails that recording alone.
-                self._sidecars[path] = {}
-        return self._sidecars[path]
+        return self._index.tree.sidecar(stored.file) or {}
 
     def _associated(self, recording: Stored, warnings: list[str]) -> list[Stored]:
         value = self._sidecar(recording).get("AssociatedEmptyRoom")
@@ -114,9 +104,9 @@ class EmptyRoomFinder:
     def _look_up(self, reference: str) -> Stored | None:
         """By the file's name, which survives the stale folders that such paths often have."""
         file = BidsFile.parse(self._index.tree.root, last_component(reference))
-        if file is None or "sub" not in file.labels or re.match(r"bids:[^:]+:", reference):
+        if file is None or "subject" not in file.labels or re.match(r"bids:[^:]+:", reference):
             return None
-        versions = self._index.versions(file.labels["sub"]).get(Entities.from_labels(file.labels))
+        versions = self._index.versions(file.labels["subject"]).get(file.entities())
         if not versions:
             return None
         return next((each for each in versions if file.name in each.parts), versions[0])
@@ -147,7 +137,7 @@ class EmptyRoomFinder:
 def _system(sidecar: dict[str, Any]) -> dict[str, str]:
     """What a sidecar says of the system, in a form that spelling does not change."""
     stated = {
-        key: re.sub(r"\W|_", "", str(sidecar[key]).lower())
+        key: plain_word(str(sidecar[key]))
         for key in _SYSTEM_KEYS
         if sidecar.get(key) is not None and not is_missing(str(sidecar[key]))
     }

@@ -1,7 +1,6 @@
 """Spans that are marked as artefacts, and those that the user selects by their label."""
 
 import re
-import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -13,7 +12,9 @@ import numpy as np
 from megrel_bids.dataset.queries import listing
 from megrel_bids.errors import MegrelError
 from megrel_bids.notes import Notes
+from megrel_bids.text.decoding import plain_word
 from megrel_bids.text.delimited import is_missing, read_columns, to_numbers
+from megrel_bids.wording import listed
 
 # A word ends at anything but a letter, or where camel case begins the next: BadSegment.
 _WORD = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])")
@@ -47,10 +48,6 @@ def _first_word(label: str) -> str:
     word = _WORD.match(label := label.strip())
     rest = label[word.end() : word.end() + 1] if word else ""
     return word[0].lower() if word and not rest.islower() else ""
-
-
-def _plain(label: str) -> str:
-    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", label).casefold()) or label
 
 
 def read_events(path: Path, start: float, wanted: Sequence[str], notes: Notes) -> list[Event]:
@@ -138,10 +135,9 @@ def tell_marks(events: Sequence[Event], seconds: float, name: str, notes: Notes)
     costs = {label: _covered(own, seconds) for label, own in by_label.items()}
     if costs:
         ranked = sorted(costs, key=lambda label: (-costs[label], label))
-        listed = ", ".join(f"{k[:80]} {costs[k]:.1f} s" for k in ranked[:_MOST_LABELS_COSTED])
-        more = ", …" * (len(ranked) > _MOST_LABELS_COSTED)
+        each = listed([f"{k[:80]} {costs[k]:.1f} s" for k in ranked], _MOST_LABELS_COSTED)
         total = _covered([event for own in by_label.values() for event in own], seconds)
-        notes.warn(f"Marks of artefacts leave out {total:.1f} s of {name}: {listed}{more}.")
+        notes.warn(f"Marks of artefacts leave out {total:.1f} s of {name}: {each}.")
 
 
 def _covered(events: Sequence[Event], seconds: float) -> float:
@@ -166,17 +162,17 @@ def unselected(
     """Marks for the time outside the events with a `wanted` label; none if no label is wanted."""
     labels = {event.label for event in events if not is_rejection(event.label)}
     if not wanted:
-        if all(any(re.search(eyes, _plain(label)) for label in labels) for eyes in _EYES):
+        if all(any(re.search(eyes, plain_word(label)) for label in labels) for eyes in _EYES):
             notes.warn(
                 f"{name} has events for both open and closed eyes, and all was analysed as one. "
                 "dataset.events selects spans by their label."
             )
         return []
-    keys = set(map(_plain, wanted))
+    keys = set(map(plain_word, wanted))
     timed = sorted(e for e in events if e.label in labels and not np.isnan(e.onset))
     chosen = []
     for index, event in enumerate(timed):
-        if _plain(event.label) not in keys:
+        if plain_word(event.label) not in keys:
             continue
         if not event.duration > 0:
             notes.warn(

@@ -1,4 +1,8 @@
-"""BIDS file names, and the inheritance principle."""
+"""A dataset's files, and the inheritance principle. mne-bids reads and builds their names.
+
+The folders are listed here: neither library finds every recording, a BIDSLayout stops at one
+sidecar that is not plain JSON, and mne-bids can give a recording another run's table.
+"""
 
 import os
 import re
@@ -7,17 +11,26 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from megrel_bids.dataset.repeats import Entities
 from megrel_bids.errors import ExitCode, MegrelError
 from megrel_bids.notes import Notes
 from megrel_bids.text.structured import read_json
 
 LABEL = r"[A-Za-z0-9+]+"
+# mne-bids picks entities out of any text, so this decides what is a BIDS name.
 _NAME = re.compile(rf"((?:[a-z]+-{LABEL}_)*)([A-Za-z0-9]+)(\..*)?")
+OF_RECORDING = ("subject", "session", "task", "acquisition", "run")
 
 
 @dataclass(frozen=True)
 class BidsFile:
-    """A file or folder with a name in the BIDS pattern."""
+    """A file or folder with a name in the BIDS pattern.
+
+    Attributes
+    ----------
+    labels : dict
+        By the entities' names in `mne_bids.BIDSPath`, such as ``{"subject": "01"}``.
+    """
 
     folder: Path
     name: str
@@ -27,10 +40,14 @@ class BidsFile:
 
     @classmethod
     def parse(cls, folder: Path, name: str) -> "BidsFile | None":
+        # Here, so that the group level does not wait for it to load.
+        from mne_bids import get_entities_from_fname
+
         match = _NAME.fullmatch(name)
         if match is None:
             return None
-        labels = dict(pair.split("-") for pair in match[1].split("_") if pair)
+        entities = get_entities_from_fname(match[1], on_error="ignore")
+        labels = {key: label for key, label in entities.items() if label}
         return cls(folder, name, labels, match[2], match[3] or "")
 
     @classmethod
@@ -41,6 +58,11 @@ class BidsFile:
     @property
     def path(self) -> Path:
         return self.folder / self.name
+
+    def entities(self, **defaults: str) -> Entities:
+        """The recording that the name speaks of, with `defaults` for labels that it lacks."""
+        labels = defaults | self.labels
+        return Entities(*(labels.get(key, "") for key in OF_RECORDING))
 
     def applies_to(self, other: "BidsFile", ignoring: tuple[str, ...] = ()) -> bool:
         """Whether `other` has each of this file's labels."""
@@ -64,6 +86,7 @@ class Tree:
         self.root = root
         self._names: dict[Path, list[str]] = {}
         self._by_suffix: dict[Path, dict[str, list[BidsFile]]] = {}
+        self._sidecars: dict[Path, dict[str, Any] | None] = {}
 
     def names(self, folder: Path) -> list[str]:
         """The sorted names in a folder, without hidden ones; none if it is not a folder."""
@@ -83,11 +106,17 @@ class Tree:
         matches = (re.fullmatch(f"{key}-({LABEL})", name) for name in self.names(folder))
         return [match[1] for match in matches if match]
 
+    def path(self, participant: str, session: str = "", **rest: str) -> Path:
+        """Where the folder of a ``datatype``, or a file with ``suffix`` and ``extension``, is."""
+        from mne_bids import BIDSPath
+
+        place = BIDSPath(participant, session or None, root=self.root, check=False, **rest)
+        return place.directory / place.basename if place.suffix else place.directory
+
     def data_folders(self, participant: str, datatype: str) -> list[tuple[str, Path]]:
         """Each session's label, and where its data of one type would be."""
-        home = self.root / f"sub-{participant}"
-        sessions = self.labels(home, "ses")
-        return [("", home / datatype), *((s, home / f"ses-{s}/{datatype}") for s in sessions)]
+        sessions = ["", *self.labels(self.path(participant), "ses")]
+        return [(each, self.path(participant, each, datatype=datatype)) for each in sessions]
 
     def files(self, folder: Path, suffix: str) -> list[BidsFile]:
         if folder not in self._by_suffix:
@@ -115,8 +144,15 @@ class Tree:
             if each.extension == extension and each.applies_to(file)
         ]
 
-    def sidecar(self, file: BidsFile, notes: Notes | None = None) -> dict[str, Any]:
-        return merge_sidecars(self.inherited(file, file.suffix, ".json"), notes)
+    def sidecar(self, file: BidsFile) -> dict[str, Any] | None:
+        """What its JSON files say; None if one is broken, which reading `file` will report."""
+        if file.path not in self._sidecars:
+            try:
+                merged = merge_sidecars(self.inherited(file, file.suffix, ".json"))
+            except MegrelError:
+                merged = None
+            self._sidecars[file.path] = merged
+        return self._sidecars[file.path]
 
 
 def merge_sidecars(paths: list[Path], notes: Notes | None = None) -> dict[str, Any]:

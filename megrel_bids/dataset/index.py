@@ -6,14 +6,14 @@ from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 
-from megrel_bids.dataset.files import BidsFile, Tree
+from megrel_bids.dataset.files import OF_RECORDING, BidsFile, Tree
 from megrel_bids.dataset.repeats import Entities, natural_key
 from megrel_bids.dataset.times import read_times
 from megrel_bids.errors import MegrelError
 
 # In order of preference, should one recording be there in two formats. 4D has a bare folder.
 _EXTENSIONS = (".ds", "", ".pdf", ".con", ".sqd", ".fif", ".fif.gz", ".kdf", ".raw", ".bin")
-_IDENTIFYING = ("sub", "ses", "task", "acq", "run", "split")
+_IDENTIFYING = (*OF_RECORDING, "split")
 _NOISE = re.compile(r"^noise|noise[0-9]*$|empty|^erm?[0-9]*$", re.IGNORECASE)
 _REST = re.compile(
     # Not interest, forest, nonrest, prestim, restart…
@@ -74,7 +74,7 @@ class Index:
         self.labels = sorted(self.tree.labels(root, "sub"), key=natural_key)
         self.problems: dict[str, list[str]] = defaultdict(list)
         self._versions: dict[str, dict[Entities, list[Stored]]] = {}
-        self._times: dict[tuple[str, str], dict[Entities, datetime]] = {}
+        self._times: dict[tuple[str, str, str], dict[Entities, datetime]] = {}
 
     def versions(self, participant: str) -> dict[Entities, list[Stored]]:
         """Each recording's versions (``proc-``, formats), the least processed first."""
@@ -83,7 +83,7 @@ class Index:
             try:
                 for session, folder in self.tree.data_folders(participant, "meg"):
                     files = self._recording_files(folder, participant, session)
-                    self._versions[participant].update(_group(files, participant, session))
+                    self._versions[participant].update(_group(files, session))
             except MegrelError as error:
                 self.problems[participant].append(str(error))
         return self._versions[participant]
@@ -91,18 +91,13 @@ class Index:
     def time_of(self, recording: Entities) -> datetime | None:
         """``acq_time`` from ``scans.tsv``, else from ``sessions.tsv``."""
         participant, session = recording.participant, recording.session
-        if session:
-            home = f"sub-{participant}"
-            visit = self._table(participant, f"{home}/{home}_sessions.tsv")
-            scans = self._table(participant, f"{home}/ses-{session}/{home}_ses-{session}_scans.tsv")
-        else:
-            visit, scans = {}, {}
-        overall = self._table(participant, f"sub-{participant}/sub-{participant}_scans.tsv")
+        visit = self._table(participant, "", "sessions") if session else {}
+        scans, overall = (self._table(participant, each, "scans") for each in (session, ""))
         return scans.get(recording) or overall.get(recording) or visit.get(Entities("", session))
 
-    def _table(self, participant: str, relative: str) -> dict[Entities, datetime]:
-        if (participant, relative) not in self._times:
-            path, times = self.tree.root / relative, {}
+    def _table(self, participant: str, session: str, suffix: str) -> dict[Entities, datetime]:
+        if (key := (participant, session, suffix)) not in self._times:
+            path, times = self.tree.path(participant, session, suffix=suffix, extension=".tsv"), {}
             try:
                 if path.name in self.tree.names(path.parent):
                     times = read_times(path)
@@ -110,8 +105,8 @@ class Index:
                 self.problems[participant].append(
                     f"{error} Its times were not used to order repeats or to choose an empty room."
                 )
-            self._times[participant, relative] = times
-        return self._times[participant, relative]
+            self._times[key] = times
+        return self._times[key]
 
     def _recording_files(self, folder: Path, participant: str, session: str) -> list[BidsFile]:
         files = []
@@ -121,11 +116,11 @@ class Index:
                 continue
             file = BidsFile.parse(folder, name)
             labels = file.labels if file else {}
-            if labels.get("acq", "").lower() in ("calibration", "crosstalk"):
+            if labels.get("acquisition", "").lower() in ("calibration", "crosstalk"):
                 continue
             if file is None or "task" not in labels or not _is_index(labels.get("split", "1")):
                 cause = "its name is not in the BIDS pattern"
-            elif labels.get("sub") != participant or labels.get("ses", session) != session:
+            elif labels.get("subject") != participant or labels.get("session", session) != session:
                 cause = "its name and its folder give different participants or sessions"
             else:
                 files.append(file)
@@ -138,10 +133,10 @@ def _is_index(label: str) -> bool:
     return label.isdigit() and int(label) <= _MOST_SPLIT_PARTS
 
 
-def _group(files: list[BidsFile], participant: str, session: str) -> dict[Entities, list[Stored]]:
+def _group(files: list[BidsFile], session: str) -> dict[Entities, list[Stored]]:
     by_version = defaultdict(list)
     for file in files:
-        entities = Entities.from_labels({**file.labels, "sub": participant, "ses": session})
+        entities = file.entities(session=session)
         extra = tuple(item for item in file.labels.items() if item[0] not in _IDENTIFYING)
         preference = (extra, _EXTENSIONS.index(file.extension), "split" in file.labels)
         by_version[entities, preference].append(file)

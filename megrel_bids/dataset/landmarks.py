@@ -1,11 +1,11 @@
 """The three fiducials, under the many names that people give them."""
 
-import re
 from typing import Any
 
 import numpy as np
 
 from megrel_bids.arrays import FloatArray
+from megrel_bids.text.decoding import plain_word
 
 _NAMES = (
     ("lpa", "left", "leftear", "leftpreauricular", "lpapoint", "le"),
@@ -26,7 +26,7 @@ def as_point(value: Any) -> FloatArray | None:
 
 
 def is_fiducial(name: str) -> bool:
-    return any(_plain(name) in names for names in _NAMES)
+    return any(plain_word(name) in names for names in _NAMES)
 
 
 def pick_fiducials(points: Any) -> FloatArray | None:
@@ -34,7 +34,7 @@ def pick_fiducials(points: Any) -> FloatArray | None:
     if not isinstance(points, dict):
         return None
     usable = {
-        _plain(name): point
+        plain_word(name): point
         for name, value in points.items()
         if (point := as_point(value)) is not None
     }
@@ -52,7 +52,3 @@ def fits_a_head(fiducials: FloatArray) -> bool:
 def metres_per_unit(fiducials: FloatArray) -> float | None:
     """The unit (m, cm or mm) in which the fiducials fit a head. Stated units are often wrong."""
     return next((unit for unit in (1, 0.01, 0.001) if fits_a_head(fiducials * unit)), None)
-
-
-def _plain(name: str) -> str:
-    return re.sub(r"[\W_]", "", name.lower())

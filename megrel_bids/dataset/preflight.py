@@ -14,6 +14,7 @@ from megrel_bids.dataset.raw_input import companion_checks, read_recording, sens
 from megrel_bids.dataset.recording import Participant, Recording
 from megrel_bids.errors import MegrelError
 from megrel_bids.notes import SilentNotes
+from megrel_bids.wording import listed
 
 
 def preflight(
@@ -90,8 +91,8 @@ def _has_head_position(info: mne.Info) -> bool:
 def _differences(infos: list[mne.Info]) -> Iterator[str]:
     """How a participant's recordings differ in ways that could pass for unreliability."""
     if len(rates := sorted({round(info["sfreq"], 2) for info in infos})) > 1:
-        listed = ", ".join(f"{rate:g}" for rate in rates)
-        yield f"The sampling rates differ ({listed} Hz); each recording is read at its own."
+        each = listed([f"{rate:g}" for rate in rates])
+        yield f"The sampling rates differ ({each} Hz); each recording is read at its own."
     kinds = [sensor_kinds(info) for info in infos]
     if any(kinds[0].isdisjoint(other) for other in kinds):
         yield "The recordings come from different MEG systems, whose sensors cannot be compared."

@@ -5,6 +5,8 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from megrel_bids.wording import listed
+
 _MOST_NAMES_LISTED = 3
 # What differs between two messages of one kind: a quotation, or words that name or count.
 _PARTICULAR = re.compile(r"""'[^']*'(?!\w)|"[^"]*"|\S*(?:sub-|[0-9])\S*""")
@@ -45,7 +47,7 @@ def describe(problems: Iterable[Problem]) -> list[str]:
     lines = []
     for (is_fatal, _), alike in by_kind.items():
         names = list(dict.fromkeys(problem.about for problem in alike))
-        who = ", ".join(names[:_MOST_NAMES_LISTED]) + ", …" * (len(names) > _MOST_NAMES_LISTED)
+        who = listed(names, _MOST_NAMES_LISTED)
         if len(names) > 1:
             who = f"{len(names)} {'recordings' if '_' in names[0] else 'participants'} ({who})"
         others = len({problem.message for problem in alike}) - 1

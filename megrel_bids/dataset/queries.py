@@ -1,48 +1,41 @@
-"""Label options, and filter files in the form of pybids queries."""
+"""Label options and filter files. pybids answers the queries."""
 
 import re
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, field
+from functools import cache
 from os.path import isfile
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
-from megrel_bids.dataset.files import LABEL, BidsFile, Tree, same_label
+from megrel_bids.dataset.files import LABEL, BidsFile, Tree
 from megrel_bids.dataset.repeats import natural_key
 from megrel_bids.errors import ExitCode, MegrelError
 from megrel_bids.notes import Notes
 from megrel_bids.text.delimited import read_labels
 from megrel_bids.text.structured import read_json
+from megrel_bids.wording import listed
 
 Query = dict[str, Any]
 
-# pybids' names for entities, with their keys in file names. Either is accepted.
-_ENTITIES = {
-    "subject": "sub",
-    "session": "ses",
-    "task": "task",
-    "acquisition": "acq",
-    "run": "run",
+# Other names that a filter file may use for pybids' entities.
+_ALIASES = {
+    "sub": "subject",
+    "ses": "session",
+    "acq": "acquisition",
     "processing": "proc",
-    "split": "split",
-    "ceagent": "ce",
-    "reconstruction": "rec",
-    "echo": "echo",
-    "part": "part",
-    "chunk": "chunk",
-    "space": "space",
-    "desc": "desc",
-    "datatype": "datatype",
-    "suffix": "suffix",
-    "extension": "extension",
+    "ce": "ceagent",
+    "rec": "reconstruction",
 }
+_MOST_DIGITS = 8
 _SPECIAL = re.compile(r"<?Query\.(NONE|ANY|REQUIRED|OPTIONAL)\b.*")
 _MOST_LABELS_LISTED = 40
 
 
 @dataclass(frozen=True)
 class Filters:
-    """The queries of a filter file, with entities under their keys in file names."""
+    """The queries of a filter file, as keywords of `bids.BIDSLayout.get`."""
 
     meg: Query = field(default_factory=dict)
     t1w: Query = field(default_factory=dict)
@@ -62,22 +55,38 @@ def read_filters(path: Path | None, notes: Notes) -> Filters:
     return Filters(**{key: _checked(query, f"{path}, {key}") for key, query in ours.items()})
 
 
-def matches(query: Query, file: BidsFile, tree: Tree) -> bool:
-    """Whether a file answers a query. Keys with a capital are looked up in its sidecars."""
-    facts: dict[str, Any] = {"datatype": file.folder.name, "suffix": file.suffix}
-    facts |= {"extension": file.extension or None, **file.labels}
-    if any(key[0].isupper() for key in query):
-        try:
-            facts = tree.sidecar(file) | facts
-        except MegrelError:
-            # Kept, so that reading it reports the broken sidecar.
-            query = {key: wanted for key, wanted in query.items() if not key[0].isupper()}
-    regex = query.get("regex_search", False)
-    return all(
-        any(_accepts(key, option, facts.get(key), regex) for option in _options(wanted))
-        for key, wanted in query.items()
-        if key != "regex_search"
-    )
+def answering(query: Query, files: Iterable[BidsFile], tree: Tree) -> set[Path]:
+    """The files that pybids finds by a query. Keys with a capital are those of sidecars.
+
+    Its own indexer is not used, for the reasons in `megrel_bids.dataset.files`.
+    """
+    by_name = {f"/{file.path.relative_to(tree.root).as_posix()}": file for file in files}
+    if not query or not by_name:
+        return {file.path for file in by_name.values()}
+
+    from bids.layout import BIDSFile, BIDSLayout, Entity, Tag, parse_file_entities
+
+    entities = [entity for key, entity in _entities().items() if key in query]
+    asked = {key: Entity(key) for key in query if key != "regex_search"}
+    of_name = {key: wanted for key, wanted in query.items() if not key[0].isupper()}
+    rows, broken = [], []
+    for name, file in by_name.items():
+        if (sidecar := {} if of_name == query else tree.sidecar(file)) is None:
+            broken.append(file)
+        # pybids sees no suffix in the name of a 4D folder.
+        facts = parse_file_entities(name, entities) | {"suffix": file.suffix}
+        facts |= {key: value for key, value in (sidecar or {}).items() if key[:1].isupper()}
+        rows.append(row := BIDSFile(name))
+        rows += [Tag(row, asked[k], _text(facts[k])) for k in asked if facts.get(k) is not None]
+    rows.sort(key=lambda row: isinstance(row, Tag))
+    # An empty folder stands for the root, whose description pybids might not be able to read.
+    with TemporaryDirectory(prefix="megrel-") as empty:
+        layout = BIDSLayout(empty, validate=False, indexer=lambda _: None)
+    layout.session.bulk_save_objects(rows)
+    layout.session.commit()
+    names = layout.get(return_type="file", invalid_filters="allow", **query)
+    # One with a broken sidecar is kept if its name fits, so that reading it reports the fault.
+    return {by_name[name].path for name in names} | answering(of_name, broken, tree)
 
 
 def expand_labels(values: Iterable[str], key: str, notes: Notes | None = None) -> list[str]:
@@ -113,9 +122,7 @@ def require_labels(labels: Iterable[str], present: Collection[str], what: str) -
 def listing(labels: Iterable[str]) -> str:
     """Labels for a message, in natural order."""
     ordered = sorted({label[:80] for label in labels if label}, key=natural_key)
-    more = len(ordered) - _MOST_LABELS_LISTED
-    shown = ", ".join(ordered[:_MOST_LABELS_LISTED]) or "none"
-    return f"{shown} and {more} more" if more > 0 else shown
+    return listed(ordered, _MOST_LABELS_LISTED) or "none"
 
 
 def _as_option(read: Callable[[Path, Notes | None], Any], path: Path, notes: Notes | None) -> Any:
@@ -128,8 +135,13 @@ def _as_option(read: Callable[[Path, Notes | None], Any], path: Path, notes: Not
         raise MegrelError(str(error), ExitCode.USAGE) from None
 
 
-def _options(wanted: Any) -> list[Any]:
-    return wanted if isinstance(wanted, list) else [wanted]
+@cache
+def _entities() -> dict[str, Any]:
+    """pybids' entities of raw data by name, and two that it lacks."""
+    from bids.layout import Config, Entity
+
+    lacking = {key: Entity(key, f"_{key}-({LABEL})") for key in ("split", "desc")}
+    return lacking | dict(Config.load("bids").entities)
 
 
 def _checked(query: Any, where: str) -> Query:
@@ -138,41 +150,43 @@ def _checked(query: Any, where: str) -> Query:
 
     if not isinstance(query, dict):
         raise refuse('a query is an object, such as {"session": "1"}')
-    checked = {}
+    checked: Query = {}
+    if not isinstance(regex := query.get("regex_search", False), bool):
+        raise refuse("regex_search takes true or false")
     for name, wanted in query.items():
-        key = str(_ENTITIES.get(name, name))
-        if key not in (*_ENTITIES.values(), "regex_search") and not key[:1].isupper():
-            raise refuse(f"{name[:80]!r} is not an entity. Known: {listing(_ENTITIES)}")
+        key, options = _ALIASES.get(name, name), wanted if isinstance(wanted, list) else [wanted]
+        if key not in (*_entities(), "regex_search") and not key[:1].isupper():
+            raise refuse(f"{name[:80]!r} is not an entity. Known: {listing(_entities())}")
         if key in checked:
             raise refuse(f"{name} is given twice, under two names")
-        if key == "regex_search" and not isinstance(wanted, bool):
-            raise refuse("regex_search takes true or false")
-        for option in _options(wanted):
-            if isinstance(option, dict | list):
-                raise refuse(f'{name} takes a label, a list of labels, null or "*"')
-            if query.get("regex_search") and isinstance(option, str) and option != "*":
-                try:
-                    re.compile(option)
-                except (re.error, OverflowError, RecursionError) as error:
-                    raise refuse(f"{option[:80]!r} is no regular expression ({error})") from None
-        checked[key] = wanted
-    return checked
+        if not options or any(isinstance(option, dict | list) for option in options):
+            raise refuse(f'{name} takes a label, a list of labels, null or "*"')
+        try:
+            checked[key] = [each for option in options for each in _spellings(key, option, regex)]
+        except (re.error, OverflowError, RecursionError) as error:
+            raise refuse(f"{str(wanted)[:80]} is no regular expression ({error})") from None
+    return checked | {"regex_search": regex} if checked else {}
 
 
-def _accepts(key: str, option: Any, found: Any, regex: bool) -> bool:
-    special = _SPECIAL.fullmatch(option) if isinstance(option, str) else None
-    word = special[1] if special else "NONE" if option is None else "ANY" if option == "*" else ""
-    if word:
-        return word == "OPTIONAL" or (found is None) == (word == "NONE")
-    if found is None:
-        return False
-    if regex and isinstance(option, str):
-        return bool(re.search(option, str(found), re.IGNORECASE))
-    if key[0].isupper():
-        return bool(option == found)
-    label = str(option).removesuffix(".0") if isinstance(option, float) else str(option).strip()
-    if key == "extension":
-        return label.lstrip(".") == found.lstrip(".")
-    # A number cannot show its leading zeros: session 1 stands for ses-01 too.
-    is_number = isinstance(option, int | float)
-    return same_label("run" if is_number else key, label.removeprefix(f"{key}-"), found)
+def _spellings(key: str, option: Any, regex: bool) -> list[Any]:
+    """What pybids is to look for, given one value in a filter file."""
+    from bids.layout import Query as Special
+
+    if option is None or option == "*":
+        return [Special.ANY if option else Special.NONE]
+    text = _text(option)
+    if special := _SPECIAL.fullmatch(text):
+        return [Special[special[1]]]
+    if not isinstance(option, str):
+        # A number cannot show its leading zeros: session 1 stands for ses-01 too.
+        padded = [text.zfill(digits) for digits in range(1, _MOST_DIGITS + 1)]
+        return [f"^0*{re.escape(text)}$"] if regex else padded
+    if regex:
+        return [re.compile(text).pattern]
+    prefix, _, label = text.strip().rpartition("-")
+    return [label if _ALIASES.get(prefix, prefix) in (key, "") and key.islower() else text]
+
+
+def _text(value: Any) -> str:
+    """pybids compares text, in which 50.0 must be 50."""
+    return str(value).removesuffix(".0") if isinstance(value, float) else str(value)

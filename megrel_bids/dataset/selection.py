@@ -1,18 +1,19 @@
 """From a dataset and the user's filters to the recordings to analyse."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from megrel_bids.dataset.empty_rooms import EmptyRoomFinder
+from megrel_bids.dataset.files import OF_RECORDING
 from megrel_bids.dataset.index import Index, Stored, is_empty_room, is_rest
 from megrel_bids.dataset.problems import message_kind
 from megrel_bids.dataset.queries import (
     Query,
+    answering,
     expand_labels,
     listing,
-    matches,
     read_filters,
     require_labels,
 )
@@ -21,8 +22,6 @@ from megrel_bids.dataset.repeats import Entities, Repeat, assign_repeats, natura
 from megrel_bids.errors import ExitCode, MegrelError
 from megrel_bids.notes import Notes
 from megrel_bids.settings.dataset_settings import DatasetSettings
-
-_OF_RECORDING = ("sub", "ses", "task", "acq", "run")
 
 
 @dataclass(frozen=True)
@@ -77,13 +76,14 @@ def select(
         sessions = expand_labels(selection.sessions, "ses", notes)
         require_labels(sessions, {each.session for each in on_disk}, "session with MEG named")
         tasks = _tasks(expand_labels(selection.tasks, "task", notes), query, on_disk, root)
-        chosen = {label: _choose(index, label, sessions, tasks, query) for label in labels}
+        chosen = _choose(index, labels, sessions, tasks, query)
         _require_any(chosen, on_disk, notes)
         chosen = {label: own for label, own in chosen.items() if own}
         repeats = _repeats(index, on_disk, chosen, settings.dataset.repeats)
         finder = EmptyRoomFinder(index, settings.dataset.empty_room_gap_days)
+        preferred = _preferred_versions(index, chosen, query)
         return [
-            _participant(index, own, query, repeats, finder, settings.dataset.events)
+            _participant(index, own, preferred, repeats, finder, settings.dataset.events)
             for own in chosen.values()
         ]
     finally:
@@ -112,17 +112,27 @@ def _tasks(asked: list[str], query: Query, on_disk: list[Entities], root: Path) 
 
 
 def _choose(
-    index: Index, label: str, sessions: list[str], tasks: set[str], query: Query
-) -> dict[Entities, list[Stored]]:
-    """A participant's selected recordings, each with its versions that answer the query."""
-    chosen = {}
-    for entities, versions in index.versions(label).items():
-        if entities.task not in tasks or (sessions and entities.session not in sessions):
-            continue
-        matching = [each for each in versions if matches(query, each.file, index.tree)]
-        if matching and not matching[0].is_noise:
-            chosen[entities] = matching
+    index: Index, labels: list[str], sessions: list[str], tasks: set[str], query: Query
+) -> dict[str, dict[Entities, list[Stored]]]:
+    """By participant, the selected recordings, each with its versions that answer the query."""
+    every = (versions for label in labels for versions in index.versions(label).values())
+    stored = [each for versions in every for each in versions if not each.is_noise]
+    options = {"task": sorted(tasks)} | ({"session": sessions} if sessions else {})
+    for asked in (options, query):
+        found = answering(asked, (each.file for each in stored), index.tree)
+        stored = [each for each in stored if each.file.path in found]
+    chosen: dict[str, dict[Entities, list[Stored]]] = {label: {} for label in labels}
+    for each in stored:
+        chosen[each.entities.participant].setdefault(each.entities, []).append(each)
     return chosen
+
+
+def _preferred_versions(index: Index, labels: Iterable[str], query: Query) -> set[Path]:
+    """Of recordings in several versions, those that the query would take if it selected them."""
+    every = (versions for label in labels for versions in index.versions(label).values())
+    files = [each.file for versions in every if len(versions) > 1 for each in versions]
+    of_version = {key: wanted for key, wanted in query.items() if key not in OF_RECORDING}
+    return answering(of_version, files, index.tree)
 
 
 def _require_any(
@@ -162,7 +172,7 @@ def _repeats(
 def _participant(
     index: Index,
     chosen: dict[Entities, list[Stored]],
-    query: Query,
+    preferred: set[Path],
     repeats: dict[Entities, Repeat],
     finder: EmptyRoomFinder,
     events: tuple[str, ...],
@@ -171,17 +181,14 @@ def _participant(
     versions = index.versions(label)
     only_rest = all(is_rest(entities.task) for entities in chosen)
     own = [e for e in versions if e in repeats and (is_rest(e.task) or not only_rest)]
-    of_version = {key: wanted for key, wanted in query.items() if key not in _OF_RECORDING}
     sessions = defaultdict(set)
     for entities in own:
         sessions[repeats[entities]].add(entities.session)
     recordings = {}
     for entities in sorted(own, key=lambda each: natural_key(each.stem)):
         # One that is left to another job has the version there that it has here.
-        matching = (
-            each for each in versions[entities] if matches(of_version, each.file, index.tree)
-        )
-        stored, *unused = chosen.get(entities) or list(matching) or versions[entities]
+        matching = [each for each in versions[entities] if each.file.path in preferred]
+        stored, *unused = chosen.get(entities) or matching or versions[entities]
         repeat, warnings = repeats[entities], []
         if unused:
             warnings.append(

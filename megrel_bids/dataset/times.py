@@ -44,7 +44,7 @@ def read_times(path: Path) -> dict[Entities, datetime]:
             file = BidsFile.parse(path.parent, last_component(name))
             if file is None or file.suffix != "meg":
                 continue
-            entities = Entities.from_labels(defaults | file.labels)
+            entities = file.entities(**defaults)
         if not is_missing(cell):
             time = parse_time(cell, path, day_first)
             times[entities] = min(time, times.get(entities, time))

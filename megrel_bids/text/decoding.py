@@ -3,6 +3,7 @@
 import codecs
 import re
 import stat
+import unicodedata
 from pathlib import Path
 
 from megrel_bids.errors import ExitCode, MegrelError
@@ -62,6 +63,11 @@ def read_text(path: Path, notes: Notes | None = None, max_bytes: int = MAX_TEXT_
     if _CONTROL.search(text):
         raise MegrelError(f"{path} is not a text file. Save it as plain text in UTF-8.")
     return re.sub(r"\r+\n|\r", "\n", text)
+
+
+def plain_word(name: str) -> str:
+    """A name without case, spaces and signs, in one Unicode form; itself if that leaves nothing."""
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", name).casefold()) or name
 
 
 def _decode(content: bytes, path: Path, notes: Notes | None) -> str:

@@ -62,7 +62,7 @@ def test_the_best_anatomy_is_taken(tmp_path):
     put_t1(tmp_path, None, "sub-01_ses-1")
     put_t1(tmp_path, voxels("LPA NAS RPA"), "sub-01_ses-2")
     assert find(tmp_path).t1w.name == "sub-01_ses-2_T1w.nii.gz"
-    assert find(tmp_path, query={"ses": "1"}).t1w.name == "sub-01_ses-1_T1w.nii.gz"
+    assert find(tmp_path, query={"session": "1"}).t1w.name == "sub-01_ses-1_T1w.nii.gz"
     surface = put(tmp_path, "derivatives/freesurfer/sub-01/surf/lh.white")
     assert find(tmp_path).freesurfer_dir == surface.parents[1]
     modes = ["freesurfer", "t1w", "template", "none"]

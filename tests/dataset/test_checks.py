@@ -24,8 +24,8 @@ def test_every_problem_is_reported_at_once(tmp_path, caplog):
     anatomies = {"01": Anatomy("template"), "02": Anatomy("t1w", put(tmp_path, "sub-02_T1w.nii"))}
     lines = describe(preflight(selected(tmp_path), anatomies))
     expected = [
-        ("2 recordings (sub-01_ses-1_task-rest, sub-01_ses-2_task-rest):", "sensor space only"),
-        ("sub-01:", "(50, 100 Hz)"),
+        ("2 recordings (sub-01_ses-1_task-rest and sub-01_ses-2_task-rest):", "sensor space only"),
+        ("sub-01:", "(50 and 100 Hz)"),
         ("sub-02:", "sub-02_T1w.nii cannot be read"),
         ("sub-02_ses-1_task-rest will fail:", "_meg.json, line 1"),
         ("sub-02_ses-1_task-rest will fail:", "split-01_meg.fif does not exist"),

@@ -4,12 +4,13 @@ from pathlib import Path
 import pytest
 
 from megrel_bids.dataset.covariates import participant_columns, session_columns
+from megrel_bids.dataset.files import BidsFile, Tree
 from megrel_bids.dataset.index import is_rest
 from megrel_bids.dataset.selection import Selection, select
 from megrel_bids.errors import ExitCode, MegrelError
 from megrel_bids.notes import Notes
 from megrel_bids.settings.dataset_settings import DatasetSettings
-from tests.dataset.trees import put, put_empty, put_timed, recordings
+from tests.dataset.trees import put, put_empty, put_timed, recordings, state
 
 REST = "sub-01_ses-1_task-rest"
 
@@ -86,9 +87,9 @@ def test_filters_do_not_change_a_repeat(cohort):
 @pytest.mark.parametrize(
     ("selection", "code", "cause"),
     [
-        ({"participants": ["01", "1"]}, 18, "participant 1. Present: 01, 02"),
-        ({"sessions": ["3"]}, 18, "Present: 1, 2"),
-        ({"tasks": ["Rest"]}, 18, "Present: faces, rest"),
+        ({"participants": ["01", "1"]}, 18, "participant 1. Present: 01 and 02"),
+        ({"sessions": ["3"]}, 18, "Present: 1 and 2"),
+        ({"tasks": ["Rest"]}, 18, "Present: faces and rest"),
         ({"tasks": ["faces"], "sessions": ["1"]}, 18, "select no recording"),
         ({"participants": ["absent.txt"]}, 66, "absent.txt does not exist"),
         ({"participants": [""]}, 64, "empty"),
@@ -136,6 +137,45 @@ def test_numbers_in_a_query_stand_for_padded_labels(cohort):
     assert found.stem == "sub-02_ses-1_task-rest_run-01"
 
 
+@pytest.mark.parametrize(
+    ("query", "runs"),
+    [
+        ({"suffix": "meg", "datatype": "meg", "ses": "ses-01"}, "1 2 3 10"),
+        ({"extension": ["ds", None]}, "1 2"),
+        ({"split": "*"}, "3"),
+        ({"split": "<Query.NONE: 1>", "run": [1, 3]}, "1"),
+        ({"run": 1, "task": "^R", "regex_search": True}, "1"),
+        # The fourth has a broken sidecar, and is kept so that it fails by name.
+        ({"PowerLineFrequency": 50}, "1 3 10"),
+        ({"PowerLineFrequency": 60.0, "run": [1, 2]}, "2"),
+    ],
+)
+def test_queries_reach_what_a_layout_cannot_index(tmp_path, query, runs):
+    stem = "sub-01_ses-01_task-rest_run"
+    put(tmp_path, f"sub-01/ses-01/meg/{stem}-1_meg.ds/x.meg4")
+    put(tmp_path, f"sub-01/ses-01/meg/{stem}-2_meg/config")
+    put_empty(tmp_path, f"{stem}-3_split-01", f"{stem}-10")
+    put(tmp_path, "./task-rest_meg.json").write_text('{"PowerLineFrequency": 50.0}', "utf-16")
+    put(tmp_path, f"{stem}-2_meg.json", {"PowerLineFrequency": 60})
+    put(tmp_path, f"{stem}-10_meg.json", "{")
+    filter_file, before = put(tmp_path, "./q", {"meg": query}), state(tmp_path)
+    assert [each.run for each in recordings(tmp_path, filter_file=filter_file)] == runs.split()
+    assert state(tmp_path) == before
+
+
+def test_sidecars_are_inherited_as_in_pybids(cohort):
+    from bids import BIDSLayout
+
+    put(cohort, "./task-rest_meg.json", {"Root": 1, "Level": "root"})
+    put(cohort, "./task-faces_meg.json", {"Faces": 1})
+    put(cohort, "sub-02/sub-02_task-rest_meg.json", {"Person": 2, "Level": "person"})
+    put(cohort, "sub-02_ses-1_task-rest_run-1_meg.json", {"Level": "leaf"})
+    layout, tree = BIDSLayout(cohort, validate=False), Tree(cohort)
+    ours = {each.path: tree.sidecar(BidsFile.of(each.path)) for each in recordings(cohort)}
+    assert ours == {path: layout.get_metadata(str(path)) for path in ours}
+    assert {sidecar["Level"] for sidecar in ours.values()} == {"root", "person", "leaf"}
+
+
 def test_a_query_can_choose_the_processed_version(tmp_path):
     _, processed = put_empty(tmp_path, REST, f"{REST}_proc-tsss")
     (found,) = recordings(tmp_path, filter_file=put(tmp_path, "./q", {"meg": {"proc": "tsss"}}))
@@ -144,7 +184,13 @@ def test_a_query_can_choose_the_processed_version(tmp_path):
 
 @pytest.mark.parametrize(
     "content",
-    ["{", {"session": "1"}, {"meg": []}, {"meg": {"sesion": "1"}}, {"meg": {"run": [[1]]}}],
+    [
+        "{",
+        {"session": "1"},
+        {"meg": []},
+        {"meg": {"sesion": "1"}},
+        *({"meg": {"run": runs}} for runs in ([[1]], [])),
+    ],
 )
 def test_a_wrong_filter_file_is_a_wrong_option(cohort, content):
     with pytest.raises(MegrelError, match=r"q\.json") as raised:
