@@ -128,7 +128,7 @@ def test_label_filters(tmp_path):
     assert [condition["Name"] for condition in record["Conditions"]] == ["task-rest"]
     assert_iccs(tmp_path, values[[1, 2, 4], 1:])
     assert table(tmp_path, "recordings").query("used")["repeat"].tolist() == [2, 3] * 3
-    refusal(tmp_path, 18, "Present: 1, 2, 3, 4, 5", Selection(["9"]))
+    refusal(tmp_path, 18, "Present: 1, 2, 3, 4 and 5", Selection(["9"]))
 
 
 def test_a_condition_without_repeats_does_not_stop_the_others(tmp_path):
