@@ -11,26 +11,22 @@ from megrel_bids.reports.folder import Folder
 from megrel_bids.reports.methods import describe, methods_section, write_citation
 from megrel_bids.reports.page import build_sections, write_page
 from megrel_bids.reports.participant import (
-    bad_channel_section,
-    component_section,
+    cleaning_sections,
     coregistration_section,
-    failure_section,
-    movement_section,
-    overview_section,
+    opening_sections,
     spectra_section,
-    timeline_section,
 )
 from megrel_bids.reports.participant.subject import read_participant
 from megrel_bids.reports.revision_notices import participant_notices
 
 SECTIONS = (
-    failure_section.section,
-    overview_section.section,
+    opening_sections.failures,
+    opening_sections.overview,
     spectra_section.section,
-    bad_channel_section.section,
-    component_section.section,
-    timeline_section.section,
-    movement_section.section,
+    cleaning_sections.bad_channels,
+    cleaning_sections.components,
+    cleaning_sections.rejected_spans,
+    cleaning_sections.movement,
     coregistration_section.section,
     *(section for feature in FEATURES for section in feature.own_sections),
 )

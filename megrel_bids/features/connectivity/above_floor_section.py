@@ -3,9 +3,10 @@
 import pandas as pd
 
 from megrel_bids.reports import tables
-from megrel_bids.reports.blocks import Block, Paragraph, Section, tabs
+from megrel_bids.reports.blocks import Block, Paragraph
+from megrel_bids.reports.folder import Result
 from megrel_bids.reports.group.condition import NAME_AND_BAND, Condition
-from megrel_bids.reports.labels import place_name
+from megrel_bids.reports.group.tabbed import Tabbed
 
 _PER_SET = 20
 _COLUMNS = NAME_AND_BAND | {
@@ -18,26 +19,7 @@ _COLUMNS = NAME_AND_BAND | {
 }
 
 
-def section(condition: Condition) -> Section:
-    panes = {
-        place_name(place): _links(condition, rows, result.file)
-        for place, rows, result in condition.by_place("abovefloor")
-    }
-    return Section(
-        "Which links are above the floor?",
-        tabs(panes),
-        "A person's head, and so the leakage between their signals, is the same at each visit. "
-        "That alone can make a link reliable. The floor shows by how much: it is the link's ICC "
-        "in the scrambled recordings, which keep each person's spectra and leakage and lose all "
-        "other coupling. True coupling at zero lag looks like leakage, and counts as floor. A "
-        "lone source that bursts makes the envelopes around it beat their floor. So links of "
-        "envelopes are not tested at the sensors, and between regions they must also beat a "
-        "second floor that keeps the bursts.",
-        "Floor",
-    )
-
-
-def _links(condition: Condition, rows: pd.DataFrame, file: str) -> list[Block | None]:
+def _links(condition: Condition, rows: pd.DataFrame, result: Result) -> list[Block | None]:
     sure = int((rows["q"] < condition.level).sum())
     rate = f"a false discovery rate (q) of {100 * condition.level:g}% in each metric and band"
     clearest = rows.sort_values("p", kind="stable").groupby(["metric", "band"]).head(_PER_SET)
@@ -51,4 +33,19 @@ def _links(condition: Condition, rows: pd.DataFrame, file: str) -> list[Block | 
         if sure
         else f"No link is above its floor at {rate}."
     )
-    return [Paragraph(found), tables.frame_table(clearest, _COLUMNS, caption, [file])]
+    return [Paragraph(found), tables.frame_table(clearest, _COLUMNS, caption, [result.file])]
+
+
+section = Tabbed(
+    "abovefloor",
+    _links,
+    "Which links are above the floor?",
+    "A person's head, and so the leakage between their signals, is the same at each visit. "
+    "That alone can make a link reliable. The floor shows by how much: it is the link's ICC "
+    "in the scrambled recordings, which keep each person's spectra and leakage and lose all "
+    "other coupling. True coupling at zero lag looks like leakage, and counts as floor. A "
+    "lone source that bursts makes the envelopes around it beat their floor. So links of "
+    "envelopes are not tested at the sensors, and between regions they must also beat a "
+    "second floor that keeps the bursts.",
+    "Floor",
+)

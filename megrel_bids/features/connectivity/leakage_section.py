@@ -3,12 +3,13 @@
 import pandas as pd
 
 from megrel_bids.reports import tables
-from megrel_bids.reports.blocks import Block, Figure, Section, with_table
+from megrel_bids.reports.blocks import Block, Figure, with_table
 from megrel_bids.reports.figures.curves import Axis
 from megrel_bids.reports.figures.intervals import intervals_image
 from megrel_bids.reports.folder import Result
 from megrel_bids.reports.group.condition import NAME_AND_BAND, Condition
 from megrel_bids.reports.group.robust import OLDER_RESULTS
+from megrel_bids.reports.group.tabbed import Tabbed
 
 _TERMS = {"a": "a: intercept", "b": "b: slope on leakage"}
 _COLUMNS = NAME_AND_BAND | {
@@ -29,26 +30,15 @@ _CAPTION = (
 )
 
 
-def section(condition: Condition) -> Section:
-    def pane(rows: pd.DataFrame, result: Result) -> list[Block]:
-        is_older = _ENDS[0] not in rows
-        rows = rows.reindex(columns=rows.columns.union(_ENDS))
-        for term in _TERMS:
-            ends = f"{term}_robust_low", f"{term}_robust_high"
-            rows[f"{term}_interval"] = tables.spans(rows, *ends)
-        return with_table(
-            _coefficients(condition, rows, result.file, is_older),
-            tables.frame_table(rows, _COLUMNS, "" if is_older else _CAPTION, [result.file]),
-        )
-
-    return Section(
-        "Does reliability follow leakage?",
-        condition.place_tabs("leakage", pane),
-        "Over the links, a metric's ICC is modelled as a + b × the ICC of the correlation "
-        "between the two regions' beamformer weights (BWC). A large b says that a link is "
-        "reliable where its leakage is. a is only the line's intercept: leakage alone can "
-        "raise it, so it is no evidence of coupling.",
-        "Leakage",
+def _pane(condition: Condition, rows: pd.DataFrame, result: Result) -> list[Block]:
+    is_older = _ENDS[0] not in rows
+    rows = rows.reindex(columns=rows.columns.union(_ENDS))
+    for term in _TERMS:
+        ends = f"{term}_robust_low", f"{term}_robust_high"
+        rows[f"{term}_interval"] = tables.spans(rows, *ends)
+    return with_table(
+        _coefficients(condition, rows, result.file, is_older),
+        tables.frame_table(rows, _COLUMNS, "" if is_older else _CAPTION, [result.file]),
     )
 
 
@@ -78,3 +68,15 @@ def _coefficients(condition: Condition, rows: pd.DataFrame, file: str, is_older:
         "their people and regions.",
         [file],
     )
+
+
+section = Tabbed(
+    "leakage",
+    _pane,
+    "Does reliability follow leakage?",
+    "Over the links, a metric's ICC is modelled as a + b × the ICC of the correlation "
+    "between the two regions' beamformer weights (BWC). A large b says that a link is "
+    "reliable where its leakage is. a is only the line's intercept: leakage alone can "
+    "raise it, so it is no evidence of coupling.",
+    "Leakage",
+)

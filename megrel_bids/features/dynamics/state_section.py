@@ -14,7 +14,6 @@ from megrel_bids.reports.blocks import (
     Folded,
     Gallery,
     Paragraph,
-    Section,
     Tile,
     present,
     tabs,
@@ -32,7 +31,7 @@ from megrel_bids.reports.figures.matrix import (
 from megrel_bids.reports.folder import Result
 from megrel_bids.reports.group import chance
 from megrel_bids.reports.group.condition import NAME_AND_BAND, Condition
-from megrel_bids.reports.group.metric_panes import BAND_PANELS, metric_tabs, related
+from megrel_bids.reports.group.tabbed import BAND_PANELS, Tabbed, related
 
 _EXAMPLE_WINDOWS = 100
 _COLUMNS = NAME_AND_BAND | {
@@ -45,17 +44,6 @@ _COLUMNS = NAME_AND_BAND | {
     "centred_error": ("Variance missed", tables.percent),
     "distance": ("Distance from first repeat's", tables.estimate),
 }
-
-
-def section(condition: Condition) -> Section:
-    return Section(
-        "Which states do the networks pass through?",
-        metric_tabs(condition, "states", _pane),
-        "A state is a typical set of Laplacian eigenvalues. Those tell how many links a window "
-        "has and how they are joined, but not where they lie. State 1 is the sparsest. The "
-        "method finds states in any data, so compare them with those of scrambled data.",
-        "States",
-    )
 
 
 def _pane(condition: Condition, rows: pd.DataFrame, result: Result) -> list[Block]:
@@ -185,3 +173,15 @@ def _example(condition: Condition, rows: pd.DataFrame, result: Result) -> Figure
         f"Up to {_EXAMPLE_WINDOWS} windows from the start of {', '.join(dict.fromkeys(stems))}."
     )
     return Figure(curves_image(panels, BAND_PANELS), "One sequence of states", caption, files)
+
+
+section = Tabbed(
+    "states",
+    _pane,
+    "Which states do the networks pass through?",
+    "A state is a typical set of Laplacian eigenvalues. Those tell how many links a window "
+    "has and how they are joined, but not where they lie. State 1 is the sparsest. The "
+    "method finds states in any data, so compare them with those of scrambled data.",
+    "States",
+    by_metric=True,
+)

@@ -11,7 +11,6 @@ from megrel_bids.reports.blocks import (
     Figure,
     Folded,
     Paragraph,
-    Section,
     Table,
     present,
     tabs,
@@ -22,7 +21,7 @@ from megrel_bids.reports.figures.curves import Axis, Curve, Panel, curves_image
 from megrel_bids.reports.folder import Result
 from megrel_bids.reports.group import chance, robust
 from megrel_bids.reports.group.condition import Condition
-from megrel_bids.reports.group.metric_panes import BAND_PANELS, band_axis, metric_tabs, related
+from megrel_bids.reports.group.tabbed import BAND_PANELS, Tabbed, band_axis, related
 from megrel_bids.wording import opening
 
 _MEASURES = {each.name: opening(each.called) for each in (TRANSITION_RATE, OCCUPANCY)}
@@ -39,17 +38,6 @@ _COLUMNS = {
     "scrambled_r": ("r, scrambled", tables.estimate),
     "n": ("Participants", tables.count),
 }
-
-
-def section(condition: Condition) -> Section:
-    return Section(
-        "Are a person's dynamics reliable?",
-        metric_tabs(condition, "dynamics", _pane),
-        "The transition rate is the share of the steps from one window to the next that change "
-        "the state. Occupancy is the share of the windows in a state. Both also follow a "
-        "person's spectrum, which is reliable with no coupling at all.",
-        "Dynamics",
-    )
 
 
 def _pane(condition: Condition, rows: pd.DataFrame, result: Result) -> list[Block]:
@@ -160,3 +148,15 @@ def _table(condition: Condition, rows: pd.DataFrame, result: Result) -> Table | 
     table = table.assign(interval=tables.spans(table, *robust.ends(table)))
     caption = "" if robust.has_robust(table) else robust.OLDER_RESULTS
     return tables.frame_table(table, _COLUMNS, caption, files)
+
+
+section = Tabbed(
+    "dynamics",
+    _pane,
+    "Are a person's dynamics reliable?",
+    "The transition rate is the share of the steps from one window to the next that change "
+    "the state. Occupancy is the share of the windows in a state. Both also follow a "
+    "person's spectrum, which is reliable with no coupling at all.",
+    "Dynamics",
+    by_metric=True,
+)

@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 
 from megrel_bids.reports import tables
-from megrel_bids.reports.blocks import Block, Figure, Paragraph, Section, present
+from megrel_bids.reports.blocks import Block, Figure, Paragraph, present
 from megrel_bids.reports.figures.cells import CORRELATION_SCALE, CellPanel, cells_image
 from megrel_bids.reports.folder import Result
 from megrel_bids.reports.group.condition import Condition
-from megrel_bids.reports.group.metric_panes import BAND_PANELS, metric_tabs, related
+from megrel_bids.reports.group.tabbed import BAND_PANELS, Tabbed, related
 
 _COLUMNS = {
     "band": ("Band", tables.text),
@@ -19,18 +19,6 @@ _COLUMNS = {
     "r_cross_validated": ("Cross-validated r", tables.estimate),
     "occupancy_r": ("Occupancies' r", tables.estimate),
 }
-
-
-def section(condition: Condition) -> Section:
-    return Section(
-        "Which window is the most reliable?",
-        metric_tabs(condition, "windowsearch", _pane),
-        "The best r of many is too high, since it was chosen and scored on the same people. The "
-        "cross-validated r is what the choice of one half of them gives in the other half. "
-        "Neither has been compared with chance: people whose spectra differ give a high r with no "
-        "coupling at all. A run at the best windows makes that comparison.",
-        "Windows",
-    )
 
 
 def _pane(condition: Condition, rows: pd.DataFrame, result: Result) -> list[Block]:
@@ -55,3 +43,16 @@ def _pane(condition: Condition, rows: pd.DataFrame, result: Result) -> list[Bloc
         usage = f"To apply these windows to any dataset, run it with --config-file {settings.file}"
         blocks.append(Paragraph(usage))
     return blocks
+
+
+section = Tabbed(
+    "windowsearch",
+    _pane,
+    "Which window is the most reliable?",
+    "The best r of many is too high, since it was chosen and scored on the same people. The "
+    "cross-validated r is what the choice of one half of them gives in the other half. "
+    "Neither has been compared with chance: people whose spectra differ give a high r with no "
+    "coupling at all. A run at the best windows makes that comparison.",
+    "Windows",
+    by_metric=True,
+)

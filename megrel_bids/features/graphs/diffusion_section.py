@@ -4,13 +4,13 @@ import numpy as np
 import pandas as pd
 
 from megrel_bids.reports import tables
-from megrel_bids.reports.blocks import Block, Figure, Folded, Gallery, Section, Tile, present
+from megrel_bids.reports.blocks import Block, Figure, Folded, Gallery, Tile, present
 from megrel_bids.reports.figures.colours import GREY, Scale
 from megrel_bids.reports.figures.curves import Axis, Curve, Panel, curves_image
 from megrel_bids.reports.figures.matrix import block_size, matrix_image
 from megrel_bids.reports.folder import Result
 from megrel_bids.reports.group.condition import NAME_AND_BAND, Condition
-from megrel_bids.reports.group.metric_panes import BAND_PANELS, metric_tabs, related
+from megrel_bids.reports.group.tabbed import BAND_PANELS, Tabbed, related
 from megrel_bids.reports.labels import metric_name
 
 _COLUMNS = NAME_AND_BAND | {
@@ -19,17 +19,6 @@ _COLUMNS = NAME_AND_BAND | {
     "stress": ("Stress", tables.estimate),
     "recordings": ("Recordings", tables.count),
 }
-
-
-def section(condition: Condition) -> Section:
-    return Section(
-        "Is a person's network nearest to their own?",
-        metric_tabs(condition, "diffusion", _pane),
-        "The diffusion distance compares two whole graphs. Where networks are reliable, the lines "
-        "that join one person's repeats are short. Leakage is personal too, and these distances "
-        "have not been compared with chance.",
-        "Distances",
-    )
 
 
 def _pane(condition: Condition, rows: pd.DataFrame, result: Result) -> list[Block]:
@@ -93,3 +82,15 @@ def _matrices(condition: Condition, rows: pd.DataFrame, result: Result) -> Galle
         for band, (each, values) in found.items()
     }
     return Gallery(tiles, scale.legend, "A row and a column for each recording, by participant.")
+
+
+section = Tabbed(
+    "diffusion",
+    _pane,
+    "Is a person's network nearest to their own?",
+    "The diffusion distance compares two whole graphs. Where networks are reliable, the lines "
+    "that join one person's repeats are short. Leakage is personal too, and these distances "
+    "have not been compared with chance.",
+    "Distances",
+    by_metric=True,
+)

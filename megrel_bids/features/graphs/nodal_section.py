@@ -10,7 +10,7 @@ from megrel_bids.reports.figures.matrix import node_order
 from megrel_bids.reports.folder import Result
 from megrel_bids.reports.group import chance
 from megrel_bids.reports.group.condition import Condition
-from megrel_bids.reports.group.metric_panes import by_metric
+from megrel_bids.reports.group.tabbed import by_metric
 from megrel_bids.reports.labels import measure_name, metric_name, place_name, place_order
 from megrel_bids.wording import opening
 

@@ -4,12 +4,13 @@ import numpy as np
 import pandas as pd
 
 from megrel_bids.reports import tables
-from megrel_bids.reports.blocks import Block, Figure, Paragraph, Section, with_table
+from megrel_bids.reports.blocks import Block, Figure, Paragraph, with_table
 from megrel_bids.reports.figures.curves import Axis
 from megrel_bids.reports.figures.intervals import intervals_image
 from megrel_bids.reports.folder import Result
 from megrel_bids.reports.group import chance
 from megrel_bids.reports.group.condition import NAME_AND_BAND, Condition
+from megrel_bids.reports.group.tabbed import Tabbed
 from megrel_bids.reports.labels import measure_name, metric_name
 from megrel_bids.wording import opening
 
@@ -22,24 +23,15 @@ _COLUMNS = NAME_AND_BAND | {
 }
 
 
-def section(condition: Condition) -> Section:
-    def pane(rows: pd.DataFrame, result: Result) -> list[Block]:
-        caption = "q is p after control of the false discovery rate."
-        keys = ["metric", "band", "measure", "place"]
-        rows = chance.beside(condition, rows, result, keys, "rho", "q")
-        blocks = with_table(
-            _correlations(condition, rows.dropna(subset="rho"), result.file),
-            tables.frame_table(rows, _COLUMNS, caption, [result.file]),
-        )
-        return [Paragraph(_finding(condition, rows)), *blocks]
-
-    return Section(
-        "Do sensors and sources tell the same story?",
-        condition.place_tabs("sensorsource", pane),
-        "The correlation, over participants, of each global graph measure at the sensors with "
-        "the same measure in the brain. Near 1, both rank the people alike.",
-        "Sensor–source",
+def _pane(condition: Condition, rows: pd.DataFrame, result: Result) -> list[Block]:
+    caption = "q is p after control of the false discovery rate."
+    keys = ["metric", "band", "measure", "place"]
+    rows = chance.beside(condition, rows, result, keys, "rho", "q")
+    blocks = with_table(
+        _correlations(condition, rows.dropna(subset="rho"), result.file),
+        tables.frame_table(rows, _COLUMNS, caption, [result.file]),
     )
+    return [Paragraph(_finding(condition, rows)), *blocks]
 
 
 def _finding(condition: Condition, rows: pd.DataFrame) -> str:
@@ -72,3 +64,13 @@ def _correlations(condition: Condition, rows: pd.DataFrame, file: str) -> Figure
         "Unthresholded graphs, averaged over each participant's repeats.",
         [file],
     )
+
+
+section = Tabbed(
+    "sensorsource",
+    _pane,
+    "Do sensors and sources tell the same story?",
+    "The correlation, over participants, of each global graph measure at the sensors with "
+    "the same measure in the brain. Near 1, both rank the people alike.",
+    "Sensor–source",
+)

@@ -9,6 +9,7 @@ from megrel_bids.reports.figures.curves import Axis, Curve, Panel, curves_image
 from megrel_bids.reports.figures.histograms import histograms_image
 from megrel_bids.reports.folder import Result
 from megrel_bids.reports.group.condition import NAME_AND_BAND, Condition
+from megrel_bids.reports.group.tabbed import Tabbed
 
 _WIDE = Layout(width=620, height=280)
 _VARIATION = Axis("SD over repeats / mean")
@@ -85,21 +86,22 @@ def _against_epochs(condition: Condition, rows: pd.DataFrame, result: Result) ->
     return with_table(figure, table)
 
 
-def sensor_types_section(condition: Condition) -> Section:
-    def pane(rows: pd.DataFrame, result: Result) -> list[Block]:
-        other = rows["other_type"].iloc[0]
-        main = next(kind for kind in labels.SENSOR_TYPES if kind != other)
-        columns = NAME_AND_BAND | {
-            "icc_main": (labels.SENSOR_TYPES[main], tables.icc),
-            "icc_other": (labels.SENSOR_TYPES[other], tables.icc),
-            "rho": ("ρ over regions", tables.estimate),
-        }
-        caption = "The mean ICC of the regions' source power, and Spearman's ρ of their two ICCs."
-        return present(tables.frame_table(rows, columns, caption, [result.file]))
+def _sensor_types(condition: Condition, rows: pd.DataFrame, result: Result) -> list[Block]:
+    other = rows["other_type"].iloc[0]
+    main = next(kind for kind in labels.SENSOR_TYPES if kind != other)
+    columns = NAME_AND_BAND | {
+        "icc_main": (labels.SENSOR_TYPES[main], tables.icc),
+        "icc_other": (labels.SENSOR_TYPES[other], tables.icc),
+        "rho": ("ρ over regions", tables.estimate),
+    }
+    caption = "The mean ICC of the regions' source power, and Spearman's ρ of their two ICCs."
+    return present(tables.frame_table(rows, columns, caption, [result.file]))
 
-    return Section(
-        "Do both types of sensor agree?",
-        condition.place_tabs("sensortypes", pane),
-        "After Maxwell filtering both come from the same components, so they are not independent.",
-        "Types",
-    )
+
+sensor_types_section = Tabbed(
+    "sensortypes",
+    _sensor_types,
+    "Do both types of sensor agree?",
+    "After Maxwell filtering both come from the same components, so they are not independent.",
+    "Types",
+)

@@ -17,8 +17,8 @@ from megrel_bids.reports.figures.histograms import histograms_image
 from megrel_bids.reports.folder import Result
 from megrel_bids.reports.group import chance
 from megrel_bids.reports.group.condition import Condition
-from megrel_bids.reports.group.metric_panes import by_metric
 from megrel_bids.reports.group.paper_section import papers
+from megrel_bids.reports.group.tabbed import by_metric
 from megrel_bids.reports.labels import metric_name
 from megrel_bids.reports.tables import decimals
 from megrel_bids.sources.template import VERTICES_PER_HEMISPHERE

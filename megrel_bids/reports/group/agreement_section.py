@@ -5,44 +5,34 @@ import pandas as pd
 
 from megrel_bids.arrays import FloatArray
 from megrel_bids.features.registry import MEASURES
-from megrel_bids.reports.blocks import Block, Figure, Section
+from megrel_bids.reports.blocks import Block, Figure
 from megrel_bids.reports.figures.axes import Layout
 from megrel_bids.reports.figures.colours import ACCENT, INK, SOFT
 from megrel_bids.reports.figures.curves import Axis, Curve, Panel, curves_image, power_of_ten
 from megrel_bids.reports.folder import Result
 from megrel_bids.reports.group.condition import Condition
+from megrel_bids.reports.group.tabbed import Tabbed
 
 _LIMIT_SDS = 1.96
 
 
-def section(condition: Condition) -> Section:
-    def pane(rows: pd.DataFrame, result: Result) -> list[Block | None]:
-        panels = []
-        for (name, band), part in condition.in_best_band(rows).groupby(
-            ["name", "band"], sort=False
-        ):
-            pairs = first_two_repeats(part)
-            if len(pairs) > 2:
-                title = name if band in name.lower() else f"{name}, {band}"
-                panels.append(_panel(title, pairs, _unit(part.iloc[0])))
-        if not panels:
-            return []
-        alt = "Bland–Altman plots of " + "; ".join(panel.title for panel in panels)
-        caption = (
-            "A dot is one participant's mean over the nodes or links, in their first two repeats; "
-            "for absolute and dipole power it is the geometric mean. "
-            "Each measure is shown in its most reliable band. Axes with no unit are pure numbers."
-        )
-        image = curves_image(panels, Layout(columns=4, height=220))
-        return [Figure(image, alt, caption, [result.file])]
-
-    return Section(
-        "How far does a person's value move?",
-        condition.place_tabs("means", pane),
-        "Bland–Altman plots. A mean difference away from zero is a drift between repeats. The "
-        "limits of agreement (± 1.96 SD) hold about 95% of the changes that occur by themselves.",
-        "Agreement",
+def _pane(condition: Condition, rows: pd.DataFrame, result: Result) -> list[Block | None]:
+    panels = []
+    for (name, band), part in condition.in_best_band(rows).groupby(["name", "band"], sort=False):
+        pairs = first_two_repeats(part)
+        if len(pairs) > 2:
+            title = name if band in name.lower() else f"{name}, {band}"
+            panels.append(_panel(title, pairs, _unit(part.iloc[0])))
+    if not panels:
+        return []
+    alt = "Bland–Altman plots of " + "; ".join(panel.title for panel in panels)
+    caption = (
+        "A dot is one participant's mean over the nodes or links, in their first two repeats; "
+        "for absolute and dipole power it is the geometric mean. "
+        "Each measure is shown in its most reliable band. Axes with no unit are pure numbers."
     )
+    image = curves_image(panels, Layout(columns=4, height=220))
+    return [Figure(image, alt, caption, [result.file])]
 
 
 def first_two_repeats(rows: pd.DataFrame) -> FloatArray:
@@ -90,3 +80,13 @@ def _scaled(values: FloatArray, unit: str) -> tuple[FloatArray, str]:
         return values, f" ({unit})" if unit else ""
     factor = power_of_ten(exponent)
     return values / 10.0**exponent, f" ({factor} {unit})" if unit else f" (× {factor})"
+
+
+section = Tabbed(
+    "means",
+    _pane,
+    "How far does a person's value move?",
+    "Bland–Altman plots. A mean difference away from zero is a drift between repeats. The "
+    "limits of agreement (± 1.96 SD) hold about 95% of the changes that occur by themselves.",
+    "Agreement",
+)

@@ -3,25 +3,17 @@
 import pandas as pd
 
 from megrel_bids.reports import tables
-from megrel_bids.reports.blocks import Block, Figure, Section, Table, with_table
+from megrel_bids.reports.blocks import Block, Figure, Table, with_table
 from megrel_bids.reports.figures.axes import Layout
 from megrel_bids.reports.figures.curves import Axis, Curve, Panel, curves_image, icc_axis
 from megrel_bids.reports.folder import Result
 from megrel_bids.reports.group.condition import NAME_AND_BAND, Condition, main_measures
+from megrel_bids.reports.group.tabbed import Tabbed
 
 
-def section(condition: Condition) -> Section:
-    def pane(rows: pd.DataFrame, result: Result) -> list[Block]:
-        rows = main_measures(rows)
-        return with_table(_curves(condition, rows, result.file), _table(rows, result.file))
-
-    return Section(
-        "How long should you record?",
-        condition.place_tabs("length", pane),
-        "The mean ICC from only the first seconds of clean data, on the same recordings at every "
-        "length. Where a curve still rises at its end, a longer recording would help.",
-        "Length",
-    )
+def _pane(condition: Condition, rows: pd.DataFrame, result: Result) -> list[Block]:
+    rows = main_measures(rows)
+    return with_table(_curves(condition, rows, result.file), _table(rows, result.file))
 
 
 def _curves(condition: Condition, rows: pd.DataFrame, file: str) -> Figure | None:
@@ -58,3 +50,13 @@ def _table(rows: pd.DataFrame, file: str) -> Table | None:
         seconds = data.removeprefix("first").removesuffix("s")
         columns[data] = ("Whole" if data == "all" else f"{seconds} s", tables.icc)
     return tables.frame_table(wide, columns, "Mean ICC; the file adds its interval.", [file])
+
+
+section = Tabbed(
+    "length",
+    _pane,
+    "How long should you record?",
+    "The mean ICC from only the first seconds of clean data, on the same recordings at every "
+    "length. Where a curve still rises at its end, a longer recording would help.",
+    "Length",
+)

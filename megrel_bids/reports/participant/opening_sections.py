@@ -1,9 +1,9 @@
-"""Warnings, then each recording's quality figures side by side."""
+"""The top of a participant's page."""
 
 from collections.abc import Callable
 from typing import Any
 
-from megrel_bids.reports.blocks import Cell, Notice, Paragraph, Section, Table, present
+from megrel_bids.reports.blocks import Block, Cell, Notice, Paragraph, Section, Table, present
 from megrel_bids.reports.participant.subject import Participant, Recording
 from megrel_bids.wording import counted, listed
 
@@ -35,7 +35,8 @@ _ROWS: dict[str, tuple[str, Callable[[Any], Any]]] = {
 _UNKNOWN = {"EmptyRoom": "none", "HeadMovementMm": "not tracked"}
 
 
-def section(participant: Participant) -> Section | None:
+def overview(participant: Participant) -> Section | None:
+    """Warnings, then each recording's quality figures side by side."""
     recordings = participant.finished
     if not recordings:
         return None
@@ -93,3 +94,20 @@ def _quality(recordings: list[Recording]) -> Table:
         rows.append([Cell(heading), *cells])
     header = ["Recording", *(each.label for each in recordings)]
     return Table(header, rows, files=[each.file("qc") for each in recordings], sortable=False)
+
+
+def failures(participant: Participant) -> Section:
+    """The recordings that have no results, each with its cause."""
+    blocks: list[Block] = []
+    for each in participant.recordings:
+        if each.failure:
+            cause = str(each.failure.get("Error") or "The cause was not recorded.")
+            blocks.append(Notice(f"{each.stem} failed", [cause], severe=True))
+            if warnings := each.failure.get("Warnings"):
+                blocks.append(Notice(f"Warnings before {each.label} failed", warnings))
+        elif each.is_unfinished:
+            remedy = "It has no qc.json, so it is not used. Run the participant level again."
+            blocks.append(Notice(f"{each.stem} is unfinished", [remedy], severe=True))
+    lost = len(participant.recordings) - len(participant.finished)
+    title = f"No results for {lost} of {len(participant.recordings)} recordings"
+    return Section(title, blocks, short_title="Failures")

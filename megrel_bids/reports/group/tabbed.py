@@ -1,11 +1,12 @@
-"""Tabs for tables that are drawn one metric at a time."""
+"""Sections that show one kind of table, with a tab for each place or metric."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import partial
 
 import pandas as pd
 
-from megrel_bids.reports.blocks import Block, tabs
+from megrel_bids.reports.blocks import Block, Section, tabs
 from megrel_bids.reports.figures.axes import Layout, shorten
 from megrel_bids.reports.figures.curves import Axis
 from megrel_bids.reports.folder import Result
@@ -21,9 +22,24 @@ def by_metric(condition: Condition, rows: pd.DataFrame, result: Result, pane: Pa
     return tabs({metric_name(metric): pane(condition, part, result) for metric, part in parts})
 
 
-def metric_tabs(condition: Condition, suffix: str, pane: Pane) -> list[Block]:
-    """A tab for each place and, inside it, for each metric of the tables with this suffix."""
-    return condition.place_tabs(suffix, partial(by_metric, condition, pane=pane))
+@dataclass(frozen=True)
+class Tabbed:
+    """A section with a tab for each place of the tables with `suffix`, each filled by `pane`.
+
+    With `by_metric`, each place has a tab for each metric.
+    """
+
+    suffix: str
+    pane: Pane
+    title: str
+    introduction: str
+    short_title: str
+    by_metric: bool = False
+
+    def __call__(self, condition: Condition) -> Section:
+        pane = partial(by_metric, pane=self.pane) if self.by_metric else self.pane
+        blocks = condition.place_tabs(self.suffix, partial(pane, condition))
+        return Section(self.title, blocks, self.introduction, self.short_title)
 
 
 def related(
