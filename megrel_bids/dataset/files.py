@@ -8,6 +8,7 @@ import os
 import re
 from collections import defaultdict
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -55,7 +56,7 @@ class BidsFile:
         """As `parse`; a name outside the pattern has no labels."""
         return cls.parse(path.parent, path.name) or cls(path.parent, path.name, {}, "", path.suffix)
 
-    @property
+    @cached_property
     def path(self) -> Path:
         return self.folder / self.name
 
@@ -85,7 +86,7 @@ class Tree:
     def __init__(self, root: Path) -> None:
         self.root = root
         self._names: dict[Path, list[str]] = {}
-        self._by_suffix: dict[Path, dict[str, list[BidsFile]]] = {}
+        self._by_suffix: dict[Path, list[dict[str, list[BidsFile]]]] = {}
         self._sidecars: dict[Path, dict[str, Any] | None] = {}
 
     def names(self, folder: Path) -> list[str]:
@@ -106,35 +107,38 @@ class Tree:
         matches = (re.fullmatch(f"{key}-({LABEL})", name) for name in self.names(folder))
         return [match[1] for match in matches if match]
 
-    def path(self, participant: str, session: str = "", **rest: str) -> Path:
-        """Where the folder of a ``datatype``, or a file with ``suffix`` and ``extension``, is."""
+    def table(self, participant: str, session: str, suffix: str) -> Path:
+        """Where a participant's or a session's table of ``scans`` or ``sessions`` would be."""
         from mne_bids import BIDSPath
 
-        place = BIDSPath(participant, session or None, root=self.root, check=False, **rest)
-        return place.directory / place.basename if place.suffix else place.directory
+        name = {"suffix": suffix, "extension": ".tsv", "check": False}
+        return BIDSPath(participant, session or None, root=self.root, **name).fpath
 
     def data_folders(self, participant: str, datatype: str) -> list[tuple[str, Path]]:
         """Each session's label, and where its data of one type would be."""
-        sessions = ["", *self.labels(self.path(participant), "ses")]
-        return [(each, self.path(participant, each, datatype=datatype)) for each in sessions]
+        home = self.root / f"sub-{participant}"
+        sessions = self.labels(home, "ses")
+        return [("", home / datatype), *((s, home / f"ses-{s}/{datatype}") for s in sessions)]
 
     def files(self, folder: Path, suffix: str) -> list[BidsFile]:
-        if folder not in self._by_suffix:
-            by_suffix = defaultdict(list)
-            for name in self.names(folder):
-                if file := BidsFile.parse(folder, name):
-                    by_suffix[file.suffix].append(file)
-            self._by_suffix[folder] = by_suffix
-        return self._by_suffix[folder].get(suffix, [])
+        """A folder's own files with a suffix."""
+        return self._levels(folder)[-1].get(suffix, [])
 
     def above(self, file: BidsFile, suffix: str) -> list[BidsFile]:
-        """Files with a suffix, in the folders from the root down to `file`'s own."""
-        return self._down_to(file.folder, suffix)
+        """Files with a suffix from the root down to `file`'s folder, the most specific last."""
+        levels = (level[suffix] for level in self._levels(file.folder) if suffix in level)
+        return [each for own in levels for each in sorted(own, key=lambda x: len(x.labels))]
 
-    def _down_to(self, folder: Path, suffix: str) -> list[BidsFile]:
-        is_top = len(folder.parts) <= len(self.root.parts)
-        own = sorted(self.files(folder, suffix), key=lambda file: len(file.labels))
-        return own if is_top else self._down_to(folder.parent, suffix) + own
+    def _levels(self, folder: Path) -> list[dict[str, list[BidsFile]]]:
+        """The files by suffix, for each folder from the root down to this one."""
+        if folder not in self._by_suffix:
+            own = defaultdict(list)
+            for name in self.names(folder):
+                if file := BidsFile.parse(folder, name):
+                    own[file.suffix].append(file)
+            is_top = len(folder.parts) <= len(self.root.parts)
+            self._by_suffix[folder] = [own] if is_top else [*self._levels(folder.parent), own]
+        return self._by_suffix[folder]
 
     def inherited(self, file: BidsFile, suffix: str, extension: str) -> list[Path]:
         """The files that describe `file`, from the most general to the most specific."""

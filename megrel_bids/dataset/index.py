@@ -97,7 +97,7 @@ class Index:
 
     def _table(self, participant: str, session: str, suffix: str) -> dict[Entities, datetime]:
         if (key := (participant, session, suffix)) not in self._times:
-            path, times = self.tree.path(participant, session, suffix=suffix, extension=".tsv"), {}
+            path, times = self.tree.table(participant, session, suffix), {}
             try:
                 if path.name in self.tree.names(path.parent):
                     times = read_times(path)

@@ -64,29 +64,29 @@ def answering(query: Query, files: Iterable[BidsFile], tree: Tree) -> set[Path]:
     if not query or not by_name:
         return {file.path for file in by_name.values()}
 
-    from bids.layout import BIDSFile, BIDSLayout, Entity, Tag, parse_file_entities
+    from bids.layout import BIDSFile, BIDSLayout, Entity, Tag
 
-    entities = [entity for key, entity in _entities().items() if key in query]
-    asked = {key: Entity(key) for key in query if key != "regex_search"}
+    asked = {key: _entities().get(key, Entity(key)) for key in query if key != "regex_search"}
     of_name = {key: wanted for key, wanted in query.items() if not key[0].isupper()}
-    rows, broken = [], []
-    for name, file in by_name.items():
+    rows, tags, broken = [BIDSFile(name) for name in by_name], [], []
+    for row, file in zip(rows, by_name.values(), strict=True):
         if (sidecar := {} if of_name == query else tree.sidecar(file)) is None:
             broken.append(file)
-        # pybids sees no suffix in the name of a 4D folder.
-        facts = parse_file_entities(name, entities) | {"suffix": file.suffix}
-        facts |= {key: value for key, value in (sidecar or {}).items() if key[:1].isupper()}
-        rows.append(row := BIDSFile(name))
-        rows += [Tag(row, asked[k], _text(facts[k])) for k in asked if facts.get(k) is not None]
-    rows.sort(key=lambda row: isinstance(row, Tag))
+            continue
+        for key, entity in asked.items():
+            value = entity.match_file(row) if key in of_name else sidecar.get(key)
+            # pybids sees no suffix in the name of a 4D folder.
+            if (value := file.suffix if key == "suffix" else value) is not None:
+                tags.append(Tag(row, entity, _text(value)))
     # An empty folder stands for the root, whose description pybids might not be able to read.
     with TemporaryDirectory(prefix="megrel-") as empty:
         layout = BIDSLayout(empty, validate=False, indexer=lambda _: None)
-    layout.session.bulk_save_objects(rows)
+    layout.session.bulk_save_objects(rows + tags)
     layout.session.commit()
     names = layout.get(return_type="file", invalid_filters="allow", **query)
+    found = {by_name[name].path for name in names}.difference(file.path for file in broken)
     # One with a broken sidecar is kept if its name fits, so that reading it reports the fault.
-    return {by_name[name].path for name in names} | answering(of_name, broken, tree)
+    return found | answering(of_name, broken, tree)
 
 
 def expand_labels(values: Iterable[str], key: str, notes: Notes | None = None) -> list[str]:

@@ -87,7 +87,7 @@ def test_an_outdated_recording_that_is_not_used_is_only_named(tmp_path):
     folders.small_cohort(tmp_path / "out", 4)
     unstamp(tmp_path / "out", "sub-04*")
     run(tmp_path / "out", participant_label=["01", "02", "03"])
-    assert "sub-04_ses-1_task-rest, sub-04_ses-2_task-rest" in last_log(tmp_path / "out")
+    assert "sub-04_ses-1_task-rest and sub-04_ses-2_task-rest" in last_log(tmp_path / "out")
 
 
 def test_a_group_page_that_is_older_than_the_results_says_so(output):
