@@ -39,7 +39,7 @@ _LAYOUT = {
         {"name": key, "pattern": f"_{key}-([a-zA-Z0-9+]+)"} for key in ("seed", "meas", "data")
     ],
 }
-_LIBRARIES = ("mne", "numpy", "scipy", "numba", "pandas", "nibabel")
+_LIBRARIES = ("mne", "mne-bids", "pybids", "numpy", "scipy", "numba", "pandas", "nibabel")
 
 
 def require_outside_input(folder: Path, bids_dir: Path) -> None:

@@ -143,7 +143,9 @@ def test_only_the_word_bad_marks_an_artefact_and_its_cost_is_told(tmp_path):
     put(tmp_path, EVENTS, f"onset\tduration\ttrial_type\tvalue\n{rows}")
     found, warnings = read_first(tmp_path)
     assert bad_samples(found.raw).tolist() == [*range(100, 450), *range(800, 950)]
-    assert "5.0 s of sub-01_task-rest_meg.fif: bad_lfp 3.0 s, BAD_jump 1.5 s, BAD 1.0 s" in warnings
+    assert (
+        "5.0 s of sub-01_task-rest_meg.fif: bad_lfp 3.0 s, BAD_jump 1.5 s and BAD 1.0 s" in warnings
+    )
     assert "badminton were kept" in warnings
 
 

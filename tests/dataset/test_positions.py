@@ -12,6 +12,7 @@ from mne.io.kit import read_mrk
 from mne.transforms import apply_trans
 from scipy.spatial.distance import cdist
 
+from megrel_bids.dataset import frames
 from tests.dataset.ctf_folders import CtfFolder
 from tests.dataset.real_bids import write_real
 from tests.dataset.trees import dig, put, put_raw, read_first, small_raw
@@ -223,3 +224,16 @@ def test_a_header_in_another_unit_is_mended_or_loses_its_shape(real_data, tmp_pa
         expected = [] if (kind, factor) == (4, 3) else dig(real, kind)
         np.testing.assert_allclose(dig(found.raw, kind), expected, atol=1e-6)
     assert ("dropped" if factor == 3 else "scaled") in warnings
+
+
+def test_making_and_removing_the_list_of_points_leaves_the_electrodes():
+    info = mne.create_info(["MEG 0111", "EEG057"], 100, ["mag", "eeg"])
+    places = np.arange(24.0).reshape(2, 12) / 100
+    for channel, place in zip(info["chs"], places, strict=True):
+        channel["loc"][:] = place
+    scalp = np.eye(3) / 10
+    frames.set_points(info, frames.SCALP, scalp)
+    np.testing.assert_array_equal([point["r"] for point in info["dig"]], scalp)
+    frames.set_points(info, frames.SCALP, None)
+    assert info["dig"] is None
+    np.testing.assert_array_equal([channel["loc"] for channel in info["chs"]], places)
