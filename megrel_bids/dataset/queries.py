@@ -154,7 +154,8 @@ def _checked(query: Any, where: str) -> Query:
     if not isinstance(regex := query.get("regex_search", False), bool):
         raise refuse("regex_search takes true or false")
     for name, wanted in query.items():
-        key, options = _ALIASES.get(name, name), wanted if isinstance(wanted, list) else [wanted]
+        key = str(_ALIASES.get(name, name))
+        options = wanted if isinstance(wanted, list) else [wanted]
         if key not in (*_entities(), "regex_search") and not key[:1].isupper():
             raise refuse(f"{name[:80]!r} is not an entity. Known: {listing(_entities())}")
         if key in checked:
