@@ -38,8 +38,15 @@ class Notes:
 
 
 class SilentNotes(Notes):
-    """Collects warnings without logging them, for a look ahead of the real reading."""
+    """Collects warnings without logging them, for a look ahead or an attempt that may fail."""
 
     def warn(self, message: str) -> None:
         if message not in self.warnings:
             self.warnings.append(message)
+
+    def release(self, notes: Notes) -> None:
+        """Log everything after all, and hand it to `notes`."""
+        for message in self.warnings:
+            notes.warn(message)
+        for sentence in self.methods:
+            notes.method(sentence)

@@ -51,7 +51,7 @@ def find_bad_channels(
     alone = (_without_references(piece, n_sensors) for piece in pieces)
     good &= sum(_flat(window, good, helmet, options) for window in alone) < needed
     # An earlier Maxwell filter has rebuilt its bad channels, and left no residual to judge by.
-    if options.detect and not maxwell_record(measurement.info) and good.sum() > _NEIGHBOURS:
+    if options.detect and not maxwell_record(measurement.history) and good.sum() > _NEIGHBOURS:
         n_values = 2 * band.high * np.diff(ranges).sum() / sfreq
         noise = _own_noise(windows, good, helmet, n_values)
         good &= np.sum(noise > options.noise_ratio, axis=0) < needed

@@ -16,6 +16,7 @@ from megrel_bids.preprocessing import organs, recurrence, signatures
 from megrel_bids.preprocessing.leads import Lead, for_the_eyes
 from megrel_bids.preprocessing.signatures import BLINK_SECONDS, standardised
 from megrel_bids.settings.cleaning_settings import Ica
+from megrel_bids.wording import listed
 
 _BEAT_SECONDS = (-0.2, 0.4)
 _BEATS_APART_SECONDS, _BEAT_Z = 0.33, 3.5
@@ -114,7 +115,7 @@ class Search:
                 self._take(Found("ocular", verdict[0], float(verdict[1]), direction))
         if course is not None and lead is None and leads:
             self.notes.warn(
-                f"The MEG shows blinks that the EOG ({', '.join(each.name for each in leads)}) "
+                f"The MEG shows blinks that the EOG ({listed([each.name for each in leads])}) "
                 "does not, so they were found without it."
             )
         eog = np.array([lead.signal for lead in leads if lead.row not in self.distrusted])

@@ -23,6 +23,8 @@ class Filtered:
 
     Attributes
     ----------
+    history : list of dict
+        That of the `Measurement`.
     data : array, shape (n_channels, n_clean_samples)
     timeline : Timeline
         The whole recording at the new rate.
@@ -33,6 +35,7 @@ class Filtered:
     """
 
     info: mne.Info
+    history: list[dict]
     data: FloatArray
     timeline: Timeline
     bandwidth: float

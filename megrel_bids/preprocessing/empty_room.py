@@ -17,6 +17,7 @@ from megrel_bids.preprocessing.projectors import tell_applied
 from megrel_bids.preprocessing.screening import Screening
 from megrel_bids.preprocessing.suppression import at_third_order
 from megrel_bids.settings.cleaning_settings import Filter
+from megrel_bids.wording import listed
 
 _DIGEST_SAMPLES = 100
 
@@ -45,7 +46,9 @@ def screen_empty_room(
     """The empty room, bad wherever the recording is; or None, with a warning, if it is unusable."""
 
     def screen(own_notes: Notes) -> Measurement:
-        if screening.maxwell is None and (maxwell_record(room.info) or room.info.get("maxshield")):
+        if screening.maxwell is None and (
+            maxwell_record(room.history) or room.info.get("maxshield")
+        ):
             raise MegrelError("it had or needs Maxwell filtering, and the recording has none.")
         screened = screening.channels(replace(room, bad=room.bad | recording.bad))
         screened = screening.samples(screened, tones, own_notes)
@@ -57,7 +60,7 @@ def screen_empty_room(
         return None
     extra = (screened.bad & ~recording.bad)[: len(helmet.sensors)]
     if extra.any():
-        names = ", ".join(np.array(helmet.names)[extra])
+        names = listed(np.array(helmet.names)[extra].tolist())
         notes.warn(f"Bad or absent in the empty room, and so left out of both: {names}.")
     notes.method("The empty room went through the recording's own steps.")
     return screened

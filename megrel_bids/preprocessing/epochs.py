@@ -9,6 +9,7 @@ from megrel_bids.errors import MegrelError
 from megrel_bids.notes import Notes
 from megrel_bids.preprocessing.timeline import blame
 from megrel_bids.settings.epoch_settings import Epochs, EpochSettings
+from megrel_bids.wording import counted
 
 
 def lay_epochs(
@@ -70,9 +71,8 @@ def _too_few(
     samples: int, length: int, sfreq: float, options: Epochs, rejected: Mapping[str, float]
 ) -> str:
     if options.seconds:
-        count = samples // length
         problem = (
-            f"only {count} clean epoch{'' if count == 1 else 's'} of {options.seconds:g} s; "
+            f"only {counted(samples // length, 'clean epoch')} of {options.seconds:g} s; "
             f"at least {options.minimum} are needed."
         )
     else:

@@ -1,16 +1,16 @@
 """The cleaned data and their forward model's channels, as MNE objects."""
 
-from datetime import datetime
-
 import mne
 import numpy as np
+from mne.io.constants import FIFF
 
 from megrel_bids.arrays import FloatArray
+from megrel_bids.coil_table import coil_type, is_placed
 from megrel_bids.dataset.events import is_rejection
+from megrel_bids.fif_tags import encode, storable_date
 from megrel_bids.preprocessing.components import Filtered
-from megrel_bids.preprocessing.headers import is_placed
 from megrel_bids.preprocessing.helmet import Helmet, as_plain_sensor, header_with
-from megrel_bids.preprocessing.history import completed
+from megrel_bids.preprocessing.history import history_block
 from megrel_bids.preprocessing.suppression import Suppressed
 
 
@@ -32,7 +32,7 @@ def as_raw(
         done = joined.stop
     first_sample = round(source.first_time * timeline.sfreq)
     raw = mne.io.RawArray(values, header, first_sample, verbose="error")
-    raw.set_meas_date(_storable_date(source.info))
+    raw.set_meas_date(storable_date(source.info))
     marks = [
         (mark["onset"] - source.first_time, mark["duration"], _as_event(mark["description"]))
         for mark in source.annotations
@@ -47,19 +47,22 @@ def as_raw(
 
 
 def cleaned_header(
-    info: mne.Info, helmet: Helmet, rate: float, passband: tuple[float, float], changes: dict
+    data: Filtered, helmet: Helmet, passband: tuple[float, float], result: Suppressed
 ) -> mne.Info:
+    """The recording's header with the helmet's channels, and what the cleaning has changed."""
+    info = data.info
     # A sensor taken from another repeat may have been stored at another grade of compensation.
     grade = (info.compensation_grade or 0) << 16
-    sensors = [
-        ch | {"coil_type": as_plain_sensor(ch)["coil_type"] | grade} for ch in helmet.sensors
-    ]
-    channels = sensors + helmet.references + helmet.electrodes
-    low, high = passband
-    history = changes.get("proc_history", info["proc_history"])
-    changes = changes | {"proc_history": [completed(entry) for entry in history]}
-    header = header_with(info, channels, sfreq=rate, highpass=low, lowpass=high, **changes)
-    return header.set_meas_date(_storable_date(info))
+    sensors = [ch | {"coil_type": coil_type(ch) | grade} for ch in helmet.sensors]
+    header = header_with(
+        info,
+        sensors + helmet.references + helmet.electrodes,
+        encode(FIFF.FIFF_SFREQ, float(data.timeline.sfreq)),
+        encode(FIFF.FIFF_HIGHPASS, float(passband[0])),
+        encode(FIFF.FIFF_LOWPASS, float(passband[1])),
+        history_block(result.history + data.history),
+    )
+    return _posed(header, result.destination)
 
 
 def forward_model(
@@ -75,10 +78,15 @@ def forward_model(
         for row, channel in enumerate(helmet.channels[: helmet.n_meg])
         if row < len(helmet.sensors) or (is_placed(channel) and components.gain[:, row].any())
     ]
-    pose = info["dev_head_t"] if result.pose is None else mne.Transform("meg", "head", result.pose)
     channels = [as_plain_sensor(helmet.channels[row]) for row in rows]
-    header = header_with(info, channels, comps=[], dev_head_t=pose, maxshield=False)
-    return header.set_meas_date(_storable_date(info)), components.mixing @ components.gain[:, rows]
+    header = header_with(info, channels, without=[FIFF.FIFFB_MNE_CTF_COMP])
+    return _posed(header, result.pose), components.mixing @ components.gain[:, rows]
+
+
+def _posed(header: mne.Info, pose: FloatArray | None) -> mne.Info:
+    if pose is not None:
+        header["dev_head_t"] = mne.Transform("meg", "head", pose)
+    return header
 
 
 def _as_event(description: str) -> str:
@@ -86,9 +94,3 @@ def _as_event(description: str) -> str:
     return (
         f"event {description}" if description.lower().startswith(("bad", "edge")) else description
     )
-
-
-def _storable_date(info: mne.Info) -> datetime | None:
-    """FIF holds only the years 1902 to 2037, and anonymised recordings are often dated earlier."""
-    date = info["meas_date"]
-    return date if date is not None and abs(date.timestamp()) < 2**31 else None

@@ -70,7 +70,7 @@ class EarlierFilter:
         def misfit(expansion: Expansion) -> float:
             return _misfit(gram, space @ expansion.inside(nominal.coils, pose))
 
-        *listed, whole = recorded_expansions(recording.info, options)
+        *listed, whole = recorded_expansions(recording, options)
         expansion = min(listed, key=misfit, default=None)
         if expansion and misfit(expansion) < _MISFIT:
             fields = space @ expansion.inside(nominal.coils, pose)
@@ -83,7 +83,7 @@ class EarlierFilter:
                 )
             expansion = whole.regularised(nominal.coils, pose, space)
             values, vectors = np.linalg.eigh(gram)
-            stated = int(maxwell_record(recording.info).get("nfree", 0)) or len(whole.moments)
+            stated = int(maxwell_record(recording.history).get("nfree", 0)) or len(whole.moments)
             fields = vectors[:, -(rank_at_cliff(values[::-1]) or stated) :]
         return cls(helmet, good, Separation(expansion, nominal, space), fields, pose)
 

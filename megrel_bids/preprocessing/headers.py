@@ -7,7 +7,7 @@ import numpy as np
 from mne.io.constants import FIFF
 
 from megrel_bids.arrays import FloatArray
-from megrel_bids.coil_table import COIL_TYPE_BITS, coil_definitions
+from megrel_bids.coil_table import coil_type
 from megrel_bids.preprocessing.poses import USUAL_CENTRE
 
 # In metres: from the head's centre to any sensor, and from the helmet's centre to the head's.
@@ -30,13 +30,6 @@ def node_name(channel: dict) -> str:
 
 def channels_of_kind(info: mne.Info, kind: int) -> list[dict]:
     return [channel for channel in info["chs"] if channel["kind"] == kind]
-
-
-def is_placed(channel: dict) -> bool:
-    """Whether a channel's field can be modelled. KIT's references, for one, have no position."""
-    loc = channel["loc"]
-    known = int(channel["coil_type"]) & COIL_TYPE_BITS in coil_definitions()
-    return bool(known and np.isfinite(loc).all() and loc[:3].any() and loc[9:].any())
 
 
 def head_pose(info: mne.Info) -> FloatArray | None:
@@ -62,9 +55,9 @@ def _stored_pose(info: mne.Info) -> FloatArray | None:
     return None if np.allclose(stored["trans"], np.eye(4)) else np.array(stored["trans"], float)
 
 
-def maxwell_record(info: mne.Info, step: str = "sss_info") -> dict:
-    """The history of an earlier SSS, or of tSSS with ``step="max_st"``; empty if there was none."""
-    records = (entry.get("max_info", {}).get(step) for entry in info["proc_history"])
+def maxwell_record(history: list[dict], step: str = "sss_info") -> dict:
+    """The record of an earlier SSS, or of tSSS with ``step="max_st"``; empty if there was none."""
+    records = (entry.get("max_info", {}).get(step) for entry in history)
     return next((record for record in records if record), {})
 
 
@@ -83,4 +76,4 @@ def head_coil_frequencies(info: mne.Info) -> list[float]:
 
 
 def _system_of_coil(channel: dict) -> str:
-    return _SYSTEMS.get((int(channel["coil_type"]) & COIL_TYPE_BITS) // 1000, "other")
+    return _SYSTEMS.get(coil_type(channel) // 1000, "other")

@@ -1,6 +1,6 @@
 """The channels that the cleaning works on, in the order of its rows."""
 
-from copy import deepcopy
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -10,13 +10,13 @@ import numpy as np
 from mne.io.constants import FIFF
 
 from megrel_bids.arrays import BoolArray, FloatArray
-from megrel_bids.coil_table import COIL_TYPE_BITS
+from megrel_bids.coil_table import coil_type, is_placed
 from megrel_bids.errors import MegrelError
+from megrel_bids.fif_tags import Block, Tag, channel_tags, rewritten
 from megrel_bids.notes import Notes
 from megrel_bids.preprocessing.headers import (
     channels_of_kind,
     head_pose,
-    is_placed,
     node_name,
     system_of,
 )
@@ -108,18 +108,24 @@ class Helmet:
         return len(self.sensors) + len(self.references)
 
 
-def header_with(info: mne.Info, channels: list[dict], **fields: object) -> mne.Info:
-    """A copy of a header with other channels, no bad ones, no projectors, and changed fields."""
-    header = info.copy()
-    # MNE has no public way to build a header from existing entries.
-    with header._unlock(update_redundant=True):
-        header.update({"chs": deepcopy(channels), "bads": [], "projs": []})
-        header._update_redundant()
-        header.update(fields)
+def header_with(
+    info: mne.Info, channels: list[dict], *changes: Tag | Block, without: Collection[int] = ()
+) -> mne.Info:
+    """A header with other channels, no bad ones and no projectors, and otherwise `rewritten`."""
+    names = {channel["ch_name"] for channel in channels}
+    # This also takes the channels that go out of CTF's weights.
+    kept = [pick for pick, name in enumerate(info["ch_names"]) if name in names]
+    header = rewritten(
+        mne.pick_info(info, kept, verbose="error"),
+        [*channel_tags(channels), *changes],
+        (FIFF.FIFFB_CH_INFO, FIFF.FIFFB_MNE_BAD_CHANNELS, FIFF.FIFFB_PROJ, *without),
+    )
+    # MNE scales the samples by this as it saves them, and CTF's have more digits than FIF holds.
+    for entry, channel in zip(header["chs"], channels, strict=True):
+        entry["cal"] = channel["cal"]
     return header
 
 
 def as_plain_sensor(channel: dict) -> dict:
     """A sensor or reference as an uncompensated MEG channel, which any forward model accepts."""
-    coil_type = int(channel["coil_type"]) & COIL_TYPE_BITS
-    return channel | {"kind": FIFF.FIFFV_MEG_CH, "coil_type": coil_type}
+    return channel | {"kind": FIFF.FIFFV_MEG_CH, "coil_type": coil_type(channel)}

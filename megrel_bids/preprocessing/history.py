@@ -7,6 +7,7 @@ import numpy as np
 from mne.io.constants import FIFF
 
 from megrel_bids.arrays import BoolArray, FloatArray
+from megrel_bids.fif_tags import NO_DATE, NO_ID, Block, Tag, encode
 from megrel_bids.notes import Notes
 from megrel_bids.preprocessing import multipoles
 from megrel_bids.preprocessing.components import rank_at_cliff
@@ -27,9 +28,40 @@ _JOBS_WITHOUT_SSS = (
 # No sensor is as quiet as 1 fT/cm/√Hz, while the rounding of a 16-bit file is far quieter.
 _QUIETEST_SENSOR = 1e-13
 _RANKS_AFTER_SSS = range(40, n_moments(9) + 1)
-# What FIF writes for no date. MNE cannot anonymise an entry that lacks these fields.
-_NO_DATE = (0, 2**31 - 1)
-_FIF_VERSION = 65540
+# MNE cannot anonymise an entry that lacks these fields, and not every program writes them.
+_EXPECTED_FIELDS = {"block_id": NO_ID, "date": NO_DATE, "experimenter": ""}
+# From MNE's names for the parts of a history to FIF's.
+_BLOCKS = {
+    "sss_info": FIFF.FIFFB_SSS_INFO,
+    "max_st": FIFF.FIFFB_SSS_ST_INFO,
+    "sss_ctc": FIFF.FIFFB_CHANNEL_DECOUPLER,
+    "sss_cal": FIFF.FIFFB_SSS_CAL,
+}
+_TAGS = {
+    "parent_file_id": FIFF.FIFF_PARENT_FILE_ID,
+    "block_id": FIFF.FIFF_BLOCK_ID,
+    "parent_block_id": FIFF.FIFF_PARENT_BLOCK_ID,
+    "date": FIFF.FIFF_MEAS_DATE,
+    "experimenter": FIFF.FIFF_EXPERIMENTER,
+    "creator": FIFF.FIFF_CREATOR,
+    "job": FIFF.FIFF_SSS_JOB,
+    "frame": FIFF.FIFF_SSS_FRAME,
+    "origin": FIFF.FIFF_SSS_ORIGIN,
+    "in_order": FIFF.FIFF_SSS_ORD_IN,
+    "out_order": FIFF.FIFF_SSS_ORD_OUT,
+    "nchan": FIFF.FIFF_SSS_NMAG,
+    "components": FIFF.FIFF_SSS_COMPONENTS,
+    "nfree": FIFF.FIFF_SSS_NFREE,
+    "hpi_g_limit": FIFF.FIFF_HPI_FIT_GOOD_LIMIT,
+    "hpi_dist_limit": FIFF.FIFF_HPI_FIT_DIST_LIMIT,
+    "subspcorr": FIFF.FIFF_SSS_ST_CORR,
+    "buflen": FIFF.FIFF_SSS_ST_LENGTH,
+    "decoupler": FIFF.FIFF_DECOUPLER_MATRIX,
+    "ch_names": FIFF.FIFF_PROJ_ITEM_CH_NAME_LIST,
+    "proj_items_chs": FIFF.FIFF_PROJ_ITEM_CH_NAME_LIST,  # The same, before MNE 1.13.
+    "cal_chans": FIFF.FIFF_SSS_CAL_CHANS,
+    "cal_corrs": FIFF.FIFF_SSS_CAL_CORRS,
+}
 
 
 def believed(measurement: Measurement, helmet: Helmet, notes: Notes) -> Measurement:
@@ -37,7 +69,7 @@ def believed(measurement: Measurement, helmet: Helmet, notes: Notes) -> Measurem
     info, good = measurement.info, ~measurement.bad[: len(helmet.sensors)]
     if helmet.system != "MEGIN" or not good.any():
         return measurement
-    history = list(info["proc_history"])
+    history = measurement.history
     claims = [entry for entry in history if _record(entry)]
     filters = [entry for entry in claims if _record(entry).get("job") not in _JOBS_WITHOUT_SSS]
     rank, noisy = _seen_in_data(measurement, helmet, good)
@@ -64,18 +96,15 @@ def believed(measurement: Measurement, helmet: Helmet, notes: Notes) -> Measurem
             "though the history does not say so. They were not filtered again."
         )
         history.insert(0, _entry({"sss_info": _guessed_record(info, rank)}))
-    info = info.copy()
-    with info._unlock():
-        info["proc_history"] = history
-    return replace(measurement, info=info)
+    return replace(measurement, history=history)
 
 
-def recorded_expansions(info: mne.Info, options: Maxwell) -> list[Expansion]:
+def recorded_expansions(recording: Measurement, options: Maxwell) -> list[Expansion]:
     """The expansions that a file's history can mean, and last the one with every moment.
 
     MaxFilter lists the moments that it kept in one order, and MNE up to 1.12 in another.
     """
-    record, pose = maxwell_record(info), head_pose(info)
+    record, pose = maxwell_record(recording.history), head_pose(recording.info)
     internal = int(record.get("in_order", options.internal_order))
     external = int(record.get("out_order", options.external_order))
     frame = centred(np.eye(4), np.asarray(record.get("origin", USUAL_CENTRE), float))
@@ -115,15 +144,25 @@ def history_entry(
     return _entry({"sss_info": record, "max_st": temporal if tsss_seconds else {}})
 
 
-def completed(entry: dict) -> dict:
-    """An entry with the fields that MNE expects of all, and not every program writes."""
-    block = {"version": _FIF_VERSION, "machid": np.zeros(2, np.int32)}
-    block |= {"secs": _NO_DATE[0], "usecs": _NO_DATE[1]}
-    return {"block_id": block, "date": _NO_DATE, "experimenter": ""} | entry
+def history_block(history: list[dict]) -> Block:
+    """A history as a file holds it."""
+    block = Block(FIFF.FIFFB_PROCESSING_HISTORY)
+    for entry in history:
+        items = _tags(_EXPECTED_FIELDS | entry)
+        for name, kind in _BLOCKS.items():
+            if fields := entry.get("max_info", {}).get(name):
+                items.append(Block(kind, _tags(fields)))
+        items += [Block(FIFF.FIFFB_IAS) for _ in entry.get("ias", ())]
+        block.items.append(Block(FIFF.FIFFB_PROCESSING_RECORD, items))
+    return block
+
+
+def _tags(fields: dict) -> list[Tag | Block]:
+    return [encode(kind, fields[key]) for key, kind in _TAGS.items() if key in fields]
 
 
 def _entry(steps: dict) -> dict:
-    return {"creator": "megrel", "max_info": {"max_st": {}, "sss_cal": {}, "sss_ctc": {}} | steps}
+    return {"creator": "megrel", "max_info": steps}
 
 
 def _new_record(info: mne.Info, origin: FloatArray, rank: int) -> dict:

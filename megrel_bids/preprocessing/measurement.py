@@ -14,6 +14,7 @@ from megrel_bids.preprocessing.detectors import find_blanks
 from megrel_bids.preprocessing.headers import node_name
 from megrel_bids.preprocessing.helmet import MAGNETOMETER_SCALE, Helmet
 from megrel_bids.preprocessing.timeline import Timeline, blame, runs, span_mask
+from megrel_bids.wording import listed
 
 _VALUES_AT_ONCE = 4_000_000
 _SHORTEST_SECONDS = 0.25
@@ -29,6 +30,8 @@ class Measurement:
 
     Attributes
     ----------
+    history : list of dict
+        The header's ``proc_history``, as far as it is believed.
     data : array, shape (n_channels, n_samples)
         In SI units and single precision, less an offset. The rows of absent channels are zero.
     absent, bad : array, shape (n_channels,)
@@ -36,6 +39,7 @@ class Measurement:
     """
 
     info: mne.Info
+    history: list[dict]
     data: FloatArray
     timeline: Timeline
     absent: BoolArray
@@ -84,7 +88,7 @@ def load_measurement(raw: mne.io.BaseRaw, helmet: Helmet, notes: Notes) -> Measu
     weights = ~bad[: len(helmet.sensors)] * helmet.scale[:, 0] / MAGNETOMETER_SCALE
     timeline = timeline.rejecting(find_blanks(data, weights, timeline), "flat", _BLANK_PADDING)
     require_clean_time(timeline)
-    return Measurement(info, data, timeline, absent, bad)
+    return Measurement(info, list(info["proc_history"]), data, timeline, absent, bad)
 
 
 def require_clean_time(timeline: Timeline) -> None:
@@ -136,10 +140,9 @@ def _read(raw: mne.io.BaseRaw, picks: np.ndarray, timeline: Timeline, out: Float
 def _check_finite(broken: BoolArray, helmet: Helmet, notes: Notes) -> None:
     names = [node_name(helmet.channels[row]) for row in np.flatnonzero(broken)]
     if count := int(broken[: helmet.n_meg].sum()):
-        listed = ", ".join(names[: min(count, 3)]) + ("…" if count > 3 else "")
         raise MegrelError(
-            f"the data hold NaN or infinite values in {count} MEG channels ({listed}). "
-            "Mark those channels bad, or those stretches BAD."
+            f"the data hold NaN or infinite values in {count} MEG channels "
+            f"({listed(names[:count], 3)}). Mark those channels bad, or those stretches BAD."
         )
     if names:
-        notes.warn(f"NaN or infinite values in {', '.join(names)}: not used.")
+        notes.warn(f"NaN or infinite values in {listed(names)}: not used.")

@@ -65,10 +65,10 @@ class MaxwellFilter:
         helmet, options, calibration = self.helmet, self.options, self.calibration
         lost = applied_vectors([each.info for each in (recording, room) if each], helmet)
         space = remaining_space(helmet, good, calibration.decoupler @ (lost * good[:, None]))
-        if maxwell_record(recording.info):
+        if maxwell_record(recording.history):
             earlier = EarlierFilter.of(recording, room, helmet, good, options, notes)
             separation = Separation(earlier.separation.expansion, calibration, space)
-            temporal = bool(maxwell_record(recording.info, "max_st"))
+            temporal = bool(maxwell_record(recording.history, "max_st"))
             return MaxwellFit(self, good, separation, self.pose, None, temporal, earlier)
         pose, moving = self.pose, None
         wanted = options.movement_compensation and head_pose(recording.info) is not None
@@ -105,7 +105,9 @@ class MaxwellFit:
         self, data: Filtered, recorded: Measurement, is_room: bool, notes: Notes
     ) -> Filtered:
         """The temporal step, which comes first, for data that have not had it."""
-        if not self.temporal or any(maxwell_record(data.info, s) for s in ("sss_info", "max_st")):
+        if not self.temporal or any(
+            maxwell_record(data.history, s) for s in ("sss_info", "max_st")
+        ):
             return data
         pose_at = self.moving.usual_pose if self.moving and not is_room else lambda _: self.pose
         what = "the empty room" if is_room else "the recording"
@@ -115,13 +117,13 @@ class MaxwellFit:
     def suppress(self, data: Filtered, noise: Filtered | None, notes: Notes) -> Suppressed:
         """The spatial step."""
         plan = self.plan
-        header: dict = {"maxshield": False}
-        temporal = data.tsss_seconds or maxwell_record(data.info, "max_st")
+        history = []
+        temporal = data.tsss_seconds or maxwell_record(data.history, "max_st")
         steps = {"Noise suppression": "tSSS" if temporal else "SSS"}
         if self.earlier:
             notes.method("The recording had been Maxwell-filtered, and was not filtered again.")
             steps["Noise suppression"] += ", by an earlier program"
-            raw_room = noise and not maxwell_record(noise.info)
+            raw_room = noise and not maxwell_record(noise.history)
             solver = self.separation.solver(self.pose) if raw_room else None
             components = self.earlier.components(data, noise, solver, plan.destination, notes)
             pose = self.earlier.pose
@@ -131,13 +133,12 @@ class MaxwellFit:
             components, pose = self._separate(data, noise, notes), self.pose
             expansion, limit = self.separation.expansion, plan.options.correlation
             entry = history_entry(expansion, data.info, self.good, data.tsss_seconds, limit)
-            header["proc_history"] = [entry, *data.info["proc_history"]]
+            history = [entry]
         unseen = np.zeros((len(components.gain), len(plan.helmet.references)))
         components = replace(components, gain=np.hstack([components.gain, unseen]))
         if head_pose(data.info) is None:
-            return Suppressed(components, None, steps, header)
-        moved = {"dev_head_t": mne.Transform("meg", "head", plan.destination)}
-        return Suppressed(components, pose, steps, header | moved)
+            return Suppressed(components, None, steps, None, history)
+        return Suppressed(components, pose, steps, plan.destination, history)
 
     def _separate(self, data: Filtered, noise: Filtered | None, notes: Notes) -> Components:
         helmet, separation = self.plan.helmet, self.separation
@@ -151,7 +152,7 @@ class MaxwellFit:
             signals = data.through(separation.solver(self.pose))
         room = None
         if noise:
-            if filtered := bool(maxwell_record(noise.info)):
+            if filtered := bool(maxwell_record(noise.history)):
                 notes.warn(
                     "The empty room had been Maxwell-filtered and the recording had not, so their "
                     "noise may differ. It was only brought into the recording's basis."
@@ -190,8 +191,8 @@ class MaxwellFit:
 
 def plan_maxwell(
     raw_input: RawInput,
-    info: mne.Info,
-    room: mne.Info | None,
+    recording: Measurement,
+    room: Measurement | None,
     helmet: Helmet,
     common: FloatArray | None,
     options: Maxwell,
@@ -201,9 +202,10 @@ def plan_maxwell(
 
     Parameters
     ----------
-    info, room : Info
-        The headers of the recording and its empty room, with the histories that are believed.
+    common : array, shape (4, 4), or None
+        The head position to which the participant's repeats are brought.
     """
+    info = recording.info
     if helmet.system != "MEGIN":
         return None
     if has_impossible_pose(info):
@@ -211,7 +213,7 @@ def plan_maxwell(
             "The stored head position puts sensors inside the head, or the head outside the "
             "helmet, so it was not used. Fit the head coils again."
         )
-    done = bool(maxwell_record(info))
+    done = bool(maxwell_record(recording.history))
     if options.method == "off" and not done:
         if not info.get("maxshield"):
             if common is not None:
@@ -228,9 +230,12 @@ def plan_maxwell(
         calibration = read_calibration(helmet, info, files, notes)
         expansion = new_expansion(info, helmet.positions, options, notes)
         return MaxwellFilter(helmet, options, expansion, calibration, pose, destination)
-    calibration, expansion = Calibration.nominal(helmet), recorded_expansions(info, options)[-1]
-    if room is not None and not maxwell_record(room):
-        calibration = read_calibration(helmet, room, files, notes)
+    calibration, expansion = (
+        Calibration.nominal(helmet),
+        recorded_expansions(recording, options)[-1],
+    )
+    if room is not None and not maxwell_record(room.history):
+        calibration = read_calibration(helmet, room.info, files, notes)
         pose = pose_when_filtered(info, notes)
     return MaxwellFilter(helmet, options, expansion, calibration, pose, destination)
 

@@ -89,7 +89,7 @@ def track_head(
     given : array, shape (n, 10), optional
         Head positions in MaxFilter's format.
     """
-    timeline, filtered = recording.timeline, bool(maxwell_record(recording.info))
+    timeline, filtered = recording.timeline, bool(maxwell_record(recording.history))
     if given is not None:
         if track := _from_table(given, raw, timeline):
             return track

@@ -4,16 +4,13 @@ MNE's `compute_maxwell_basis` gives the same basis, but takes many times longer 
 position. Columns run through the degrees l = 1, 2… and, in each, the orders m = −l…l.
 """
 
-from dataclasses import dataclass
 from functools import lru_cache
-from typing import Self
 
 import numpy as np
-from scipy import sparse
 from scipy.special import sph_harm_y_all
 
 from megrel_bids.arrays import FloatArray, IntArray
-from megrel_bids.coil_table import COIL_TYPE_BITS, coil_definitions
+from megrel_bids.coil_table import CoilPoints
 
 _MU_0 = 4e-7 * np.pi
 _STEP = 1e-6
@@ -23,27 +20,8 @@ _CURRENT_DENSITY, _BRAIN_RADIUS, _SENSOR_NOISE = 5.91107375632e-7, 0.08, 2.5e-14
 _INFORMATION_KEPT = 0.98
 
 
-@dataclass(frozen=True, eq=False)
-class Coils:
-    """Integration points and normals in the device, (n_points, 3); weights, (n_rows, n_points)."""
-
-    points: FloatArray
-    normals: FloatArray
-    weights: sparse.csr_array
-
-    @classmethod
-    def of(cls, channels: list[dict], shapes: list[FloatArray] | None = None) -> Self:
-        """Place each channel's coil: its type's, or one given like `coil_shape`'s."""
-        shapes = shapes or [coil_shape(channel) for channel in channels]
-        points, normals = [], []
-        for channel, shape in zip(channels, shapes, strict=True):
-            axes = channel["loc"][3:].reshape(3, 3)
-            points.append(channel["loc"][:3] + shape[:, 1:4] @ axes)
-            normals.append(shape[:, 4:] @ axes)
-        weights = np.concatenate([shape[:, 0] for shape in shapes])
-        rows = np.repeat(np.arange(len(shapes)), [len(shape) for shape in shapes])
-        matrix = sparse.csr_array((weights, (rows, np.arange(len(rows)))))
-        return cls(np.vstack(points), np.vstack(normals), matrix)
+class Coils(CoilPoints):
+    """Coils in the device, which can give the fields of multipoles."""
 
     def basis(self, frame: FloatArray, internal: int, external: int) -> FloatArray:
         """The field of each internal, then each external moment, shape (n_rows, n_moments).
@@ -56,11 +34,6 @@ class Coils:
             The highest degree of each expansion.
         """
         return _basis(self, tuple(frame.flat), internal, external).copy()
-
-
-def coil_shape(channel: dict) -> FloatArray:
-    """A row per integration point, in the coil's own axes: weight, position, normal."""
-    return coil_definitions()[int(channel["coil_type"]) & COIL_TYPE_BITS]
 
 
 def degrees_and_orders(highest: int) -> tuple[IntArray, IntArray]:

@@ -7,7 +7,7 @@ more from the data than a weak artefact had added.
 import numpy as np
 
 from megrel_bids.arrays import FloatArray
-from megrel_bids.preprocessing.headers import is_placed
+from megrel_bids.coil_table import is_placed
 from megrel_bids.preprocessing.helmet import Helmet
 from megrel_bids.preprocessing.multipoles import Coils, degrees_and_orders
 from megrel_bids.preprocessing.poses import centred

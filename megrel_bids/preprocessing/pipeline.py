@@ -89,8 +89,9 @@ def _screen(
     tell_applied(raw.info, helmet, notes)
     if raw_input.empty_room is not None:
         room = load_empty_room(raw_input.empty_room, recording, helmet, settings.filter, notes)
-    infos = recording.info, room and room.info
-    maxwell = plan_maxwell(raw_input, *infos, helmet, reference.pose, settings.maxwell, notes)
+    maxwell = plan_maxwell(
+        raw_input, recording, room, helmet, reference.pose, settings.maxwell, notes
+    )
     screening = Screening(helmet, maxwell, settings)
     recording = screening.channels(recording)
     if absent := int(recording.absent[:n_sensors].sum()):
@@ -165,7 +166,9 @@ def _filter(plan: _Plan, measurement: Measurement, notes: Notes, is_room: bool =
         measurement.data, measurement.sfreq, timeline.spans, plan.rate, resampled.spans
     )
     bandwidth = plan.band.high - plan.band.low
-    filtered = Filtered(measurement.info, data, resampled, bandwidth, plan.band.notches)
+    filtered = Filtered(
+        measurement.info, measurement.history, data, resampled, bandwidth, plan.band.notches
+    )
     if plan.maxwell:
         return plan.maxwell.remove_nearby(filtered, measurement, is_room, notes)
     return filtered
@@ -214,7 +217,7 @@ def _assemble(raw_input: RawInput, plan: _Plan, outcome: _Outcome, notes: Notes)
     helmet, info, timeline = plan.screening.helmet, outcome.data.info, outcome.data.timeline
     components, passband = outcome.suppressed.components, (plan.band.low, plan.band.high)
     n_sensors = len(helmet.sensors)
-    header = export.cleaned_header(info, helmet, plan.rate, passband, outcome.suppressed.header)
+    header = export.cleaned_header(outcome.data, helmet, passband, outcome.suppressed)
     raw = export.as_raw(raw_input.raw, header, outcome.data, components.mixing, components.signals)
     spectra = {
         "Before": plan.spectrum,

@@ -8,6 +8,7 @@ from megrel_bids.notes import Notes
 from megrel_bids.preprocessing.components import complement
 from megrel_bids.preprocessing.headers import node_name
 from megrel_bids.preprocessing.helmet import Helmet
+from megrel_bids.wording import listed
 
 
 def applied_vectors(infos: list[mne.Info], helmet: Helmet) -> FloatArray:
@@ -41,7 +42,7 @@ def applied_names(info: mne.Info, helmet: Helmet) -> list[str]:
 def tell_applied(info: mne.Info, helmet: Helmet, notes: Notes) -> None:
     if names := applied_names(info, helmet):
         notes.warn(
-            f"Projectors were applied before the file was saved: {', '.join(names)}. The forward "
+            f"Projectors were applied before the file was saved: {listed(names)}. The forward "
             "model follows them, but what they removed is gone, so these results may differ from "
             "those of a repeat without them."
         )

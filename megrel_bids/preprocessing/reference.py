@@ -8,10 +8,10 @@ import numpy as np
 from mne.io.constants import FIFF
 
 from megrel_bids.arrays import FloatArray
+from megrel_bids.coil_table import is_placed
 from megrel_bids.preprocessing.headers import (
     channels_of_kind,
     head_pose,
-    is_placed,
     node_name,
     system_of,
 )

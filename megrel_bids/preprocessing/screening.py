@@ -32,7 +32,7 @@ class Screening:
         helmet, options = self.helmet, self.settings.channels
         require_sensors(helmet, measurement.bad, options)
         fields = None
-        if self.maxwell and options.detect and not maxwell_record(measurement.info):
+        if self.maxwell and options.detect and not maxwell_record(measurement.history):
             good = ~measurement.bad[: len(helmet.sensors)]
             fields = self.maxwell.recorded_fields(measurement.info, good)
         bad = find_bad_channels(measurement, helmet, fields, options)

@@ -4,15 +4,19 @@ from dataclasses import dataclass, field
 
 import mne
 import numpy as np
+from mne.io.constants import FIFF
 
 from megrel_bids.arrays import BoolArray, FloatArray, IntArray
+from megrel_bids.coil_table import is_placed
+from megrel_bids.fif_tags import rewritten
 from megrel_bids.notes import Notes
 from megrel_bids.preprocessing.components import Components, Filtered, principal, sensor_limits
-from megrel_bids.preprocessing.headers import head_pose, is_placed, node_name
-from megrel_bids.preprocessing.helmet import Helmet, header_with
+from megrel_bids.preprocessing.headers import head_pose, node_name
+from megrel_bids.preprocessing.helmet import Helmet
 from megrel_bids.preprocessing.multipoles import Coils, moment_power
 from megrel_bids.preprocessing.poses import centred, sphere_centre
 from megrel_bids.preprocessing.projectors import applied_vectors, remaining_space
+from megrel_bids.wording import listed
 
 THIRD_ORDER = 3
 _VALUES_PER_REFERENCE = 20
@@ -29,16 +33,19 @@ class Suppressed:
     ----------
     pose : array, shape (4, 4), or None
         The head position at which to compute the forward model.
-    header : dict
-        The fields of the cleaned file's header that differ from the recording's.
     steps : dict
         What was done, in a few words that are the same whenever the method is.
+    destination : array, shape (4, 4), or None
+        The head position to which the data were brought, if they were.
+    history : list of dict
+        What the cleaned file's history gains.
     """
 
     components: Components
     pose: FloatArray | None
     steps: dict[str, str]
-    header: dict = field(default_factory=dict)
+    destination: FloatArray | None = None
+    history: list[dict] = field(default_factory=list)
 
 
 def at_third_order(raw: mne.io.BaseRaw) -> mne.io.BaseRaw:
@@ -115,10 +122,14 @@ def _compensation(
     notes.method(f"Synthetic gradiometers of order {grade} were used [@vrba2001].")
     faulty = [node_name(helmet.channels[row]) for row in np.flatnonzero(bad[: helmet.n_meg])]
     if faulty := [name for name in faulty if name not in helmet.names]:
-        notes.warn(f"CTF's gradients are fixed, so they use bad references: {', '.join(faulty)}.")
+        notes.warn(f"CTF's gradients are fixed, so they use bad references: {listed(faulty)}.")
     channels = helmet.channels[: helmet.n_meg]
     rows = [row for row, channel in enumerate(channels) if channel["ch_name"] in info["ch_names"]]
-    header = header_with(info, [channels[row] for row in rows])
+    picks = [info["ch_names"].index(channels[row]["ch_name"]) for row in rows]
+    header = mne.pick_info(info, picks, verbose="error")
+    if header["projs"]:
+        # MNE does not change the grade of projected data, but these are only unit fields.
+        header = rewritten(header, [], without=[FIFF.FIFFB_PROJ])
     matrix = np.eye(helmet.n_meg)
     try:
         unit = mne.io.RawArray(np.eye(len(rows)), header, verbose="error")

@@ -9,6 +9,7 @@ from megrel_bids.errors import ExitCode, MegrelError
 from megrel_bids.simulation.planted import EnvelopeCoupling, PhaseCoupling, Planted, Rhythm
 from megrel_bids.simulation.random_streams import stream
 from megrel_bids.simulation.traits import LogNormal, Trait
+from megrel_bids.wording import listed
 
 THETA, ALPHA, BETA, GAMMA = (4.0, 8.0), (8.0, 13.0), (13.0, 30.0), (30.0, 45.0)
 STABLE, REDRAWN = 0.9, 0.0
@@ -196,7 +197,7 @@ class CohortDesign:
             "extents that are not negative": all(each.extent_mm >= 0 for each in self.planted),
         }
         if unmet := [need for need, met in needs.items() if not met]:
-            raise MegrelError(f"A simulation needs {' and '.join(unmet)}.", ExitCode.USAGE)
+            raise MegrelError(f"A simulation needs {listed(unmet)}.", ExitCode.USAGE)
 
     def twin(self) -> "CohortDesign":
         """The same brains, heads and sensor noise, with no artefact or interference."""

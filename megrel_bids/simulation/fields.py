@@ -1,11 +1,12 @@
 """What sensors pick up from dipoles, in closed form. All units are SI."""
 
 from dataclasses import dataclass, replace
+from functools import cache
+from importlib.resources import files
 
 import mne
 import numpy as np
-from mne.forward import _create_meg_coils
-from mne.transforms import apply_trans
+from nibabel.affines import apply_affine
 
 from megrel_bids.arrays import FloatArray, IntArray
 
@@ -25,18 +26,19 @@ class Coils:
     @classmethod
     def of(cls, system: mne.Info) -> "Coils":
         """In the device's frame."""
-        coils = _create_meg_coils(system["chs"], "normal")
-        return cls(
-            np.concatenate([coil["rmag"] for coil in coils]),
-            np.concatenate([coil["cosmag"] * coil["w"][:, None] for coil in coils]),
-            np.cumsum([0, *(len(coil["w"]) for coil in coils[:-1])]),
-        )
+        points, normals = [], []
+        for channel in system["chs"]:
+            coil, (place, *axes) = _coil(channel["coil_type"]), channel["loc"].reshape(4, 3)
+            points.append(place + coil[:, 1:4] @ axes)
+            normals.append(coil[:, :1] * _unit(coil[:, 4:]) @ axes)
+        starts = np.cumsum([0, *map(len, points[:-1])])
+        return cls(np.concatenate(points), np.concatenate(normals), starts)
 
     def moved(self, transform: FloatArray) -> "Coils":
         return replace(
             self,
-            points=apply_trans(transform, self.points),
-            weighted_normals=apply_trans(transform, self.weighted_normals, move=False),
+            points=apply_affine(transform, self.points),
+            weighted_normals=self.weighted_normals @ transform[:3, :3].T,
         )
 
     def current_dipoles(
@@ -79,6 +81,20 @@ def directions(rng: np.random.Generator, count: int) -> FloatArray:
 def tangents(rng: np.random.Generator, positions: FloatArray, centre: FloatArray) -> FloatArray:
     """Random unit vectors with no radial part, which a sphere would hide."""
     return _unit(np.cross(positions - centre, directions(rng, len(positions))))
+
+
+@cache
+def _coil(coil_type: int) -> FloatArray:
+    """A row per point: weight, position and normal, at the lesser of MNE's two accuracies.
+
+    The analysis reads the other, and by its own code, so that no error is common to both.
+    """
+    lines = (files("mne") / "data" / "coil_def.dat").read_text(encoding="utf-8").splitlines()
+    rows = [line.split() for line in lines if not line.startswith("#")]
+    for index, row in enumerate(rows):
+        if row[1:3] == [str(int(coil_type) & 0xFFFF), "1"] and row[-1].endswith('"'):
+            return np.array(rows[index + 1 : index + 1 + int(row[3])], float)
+    raise ValueError(f"MNE does not describe coil type {int(coil_type)}.")
 
 
 def _unit(vectors: FloatArray) -> FloatArray:

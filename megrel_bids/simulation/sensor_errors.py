@@ -5,7 +5,6 @@ from pathlib import Path
 
 import mne
 import numpy as np
-from mne._fiff import write as fif
 from mne.io.constants import FIFF
 from scipy.sparse import csc_array
 from scipy.spatial.distance import cdist
@@ -13,6 +12,7 @@ from scipy.spatial.transform import Rotation
 
 from megrel_bids.arrays import FloatArray
 from megrel_bids.derivatives.atomic import atomic_path
+from megrel_bids.fif_tags import Block, Tag, encode, write_tags
 from megrel_bids.simulation.design import SensorErrors
 from megrel_bids.simulation.fields import Coils
 from megrel_bids.simulation.random_streams import stream
@@ -89,15 +89,17 @@ class Sensors:
             mne.preprocessing.write_fine_calibration(partial, table)
 
     def write_cross_talk(self, path: Path) -> None:
-        """The matrix that undoes the cross-talk. MNE has no public writer of it."""
+        """The matrix that undoes the cross-talk."""
         decoupler = np.linalg.inv(np.eye(len(self.leaks)) + self.leaks)
-        with atomic_path(path) as partial, fif.start_and_end_file(partial) as file:
-            fif.start_block(file, FIFF.FIFFB_DATA_CORRECTION)
-            fif.write_string(file, FIFF.FIFF_COMMENT, "cross-talk compensation matrix")
-            fif.write_string(file, FIFF.FIFF_CREATOR, "megrel's simulator")
-            fif.write_int(file, FIFF.FIFF_MEAS_DATE, [0, 0])
-            fif.start_block(file, FIFF.FIFFB_CHANNEL_DECOUPLER)
-            fif.write_name_list(file, FIFF.FIFF_PROJ_ITEM_CH_NAME_LIST, self.system.ch_names)
-            fif.write_float_sparse(file, FIFF.FIFF_DECOUPLER_MATRIX, csc_array(decoupler))
-            fif.end_block(file, FIFF.FIFFB_CHANNEL_DECOUPLER)
-            fif.end_block(file, FIFF.FIFFB_DATA_CORRECTION)
+        matrix: list[Tag | Block] = [
+            encode(FIFF.FIFF_PROJ_ITEM_CH_NAME_LIST, self.system.ch_names),
+            encode(FIFF.FIFF_DECOUPLER_MATRIX, csc_array(decoupler)),
+        ]
+        correction: list[Tag | Block] = [
+            encode(FIFF.FIFF_COMMENT, "cross-talk compensation matrix"),
+            encode(FIFF.FIFF_CREATOR, "megrel's simulator"),
+            encode(FIFF.FIFF_MEAS_DATE, (0, 0)),
+            Block(FIFF.FIFFB_CHANNEL_DECOUPLER, matrix),
+        ]
+        with atomic_path(path) as partial:
+            write_tags(partial, Block(FIFF.FIFFB_DATA_CORRECTION, correction))

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import mne
 import numpy as np
-from mne.transforms import apply_trans, get_ras_to_neuromag_trans
+from nibabel.affines import apply_affine, from_matvec
 from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
 
@@ -60,7 +60,7 @@ def seat(rng: np.random.Generator, head: Head, system: mne.Info, heads: Heads) -
     picks = mne.pick_types(system, meg=True, ref_meg=False)
     in_device = np.array([system["chs"][pick]["loc"][:3] for pick in picks])
     for _ in range(SEATING_STEPS):
-        sensors = apply_trans(pose, in_device)
+        sensors = apply_affine(pose, in_device)
         _, nearest = tree.query(sensors)
         outward = template.scalp_normals[nearest]
         gaps = np.sum((sensors - scalp[nearest]) * outward, axis=1)
@@ -86,9 +86,18 @@ def digitise(
     traced = template.scalp[rng.choice(above_ears, HEAD_SHAPE_POINTS, replace=False)]
     points = head.warp(np.vstack([template.fiducials, traced]))
     points += heads.digitiser_mm / 1000 * rng.standard_normal(points.shape)
-    to_head = get_ras_to_neuromag_trans(nasion=points[1], lpa=points[0], rpa=points[2])
-    points = apply_trans(to_head, points)
+    to_head = _head_frame(*points[:3])
+    points = apply_affine(to_head, points)
     montage = mne.channels.make_dig_montage(
         lpa=points[0], nasion=points[1], rpa=points[2], hsp=points[3:], coord_frame="head"
     )
     return montage, to_head
+
+
+def _head_frame(lpa: FloatArray, nasion: FloatArray, rpa: FloatArray) -> FloatArray:
+    """To MEGIN's frame: x through the ears to the right, and y through the nasion."""
+    right = (rpa - lpa) / np.linalg.norm(rpa - lpa)
+    origin = lpa + (nasion - lpa) @ right * right
+    front = (nasion - origin) / np.linalg.norm(nasion - origin)
+    axes = np.array([right, front, np.cross(right, front)])
+    return from_matvec(axes, -axes @ origin)

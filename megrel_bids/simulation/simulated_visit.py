@@ -5,8 +5,10 @@ from datetime import UTC, datetime, timedelta
 
 import mne
 import numpy as np
+from mne.io.constants import FIFF
 
 from megrel_bids.arrays import FloatArray
+from megrel_bids.fif_tags import encode, rewritten
 from megrel_bids.simulation import artifacts
 from megrel_bids.simulation.design import CohortDesign
 from megrel_bids.simulation.scene import Scene
@@ -95,6 +97,5 @@ def _as_raw(
     info["line_freq"] = design.noise.line_hz
     info.set_meas_date(date)
     if design.low_pass is not None:
-        with info._unlock():
-            info["lowpass"] = float(design.low_pass)
+        info = rewritten(info, [encode(FIFF.FIFF_LOWPASS, float(design.low_pass))])
     return mne.io.RawArray(data, info, verbose="error")

@@ -1,13 +1,15 @@
 """The header of a simulated recording."""
 
-from copy import deepcopy
 from functools import cache
 
 import mne
 import numpy as np
 from mne.io.constants import FIFF
+from nibabel.affines import from_matvec
 
 from megrel_bids.arrays import FloatArray
+from megrel_bids.errors import ExitCode, MegrelError
+from megrel_bids.fif_tags import header_tags, rewritten
 
 # Where the origin of a MEGIN helmet usually lies in the head frame, in metres.
 USUAL_ORIGIN = (0.0, -0.004, 0.045)
@@ -34,7 +36,8 @@ def sensor_header(system: mne.Info | None, sfreq: float, electrodes: bool = Fals
         channel.update(
             sensor, coil_type=coil_type, loc=sensor["loc"].copy(), scanno=channel["scanno"]
         )
-    info["comps"].extend(deepcopy(source["comps"]))
+    if source["comps"]:
+        info = rewritten(info, header_tags(source).blocks(FIFF.FIFFB_MNE_CTF_COMP))
     info["dev_head_t"] = mne.Transform("meg", "head", _usual_pose(source))
     return info
 
@@ -46,6 +49,12 @@ def noise_scales(system: mne.Info) -> FloatArray:
 
 @cache
 def _megin() -> mne.Info:
+    if not hasattr(mne.channels, "read_meg_canonical_info"):
+        raise MegrelError(
+            f"The simulator takes MEGIN's helmet from MNE 1.12 or later, and this is MNE "
+            f"{mne.__version__}. Upgrade MNE to simulate; your own data need no upgrade.",
+            ExitCode.USAGE,
+        )
     info = mne.channels.read_meg_canonical_info("neuromag")
     mne.rename_channels(info, lambda name: name.replace(" ", ""))
     return info
@@ -55,4 +64,4 @@ def _usual_pose(system: mne.Info) -> FloatArray:
     stored = system["dev_head_t"]
     if stored is not None and not np.allclose(stored["trans"], np.eye(4)):
         return stored["trans"].copy()
-    return mne.transforms.translation(*USUAL_ORIGIN)
+    return from_matvec(np.eye(3), USUAL_ORIGIN)

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import mne
 import numpy as np
-from mne.transforms import apply_trans
+from nibabel.affines import apply_affine
 from nibabel.gifti import GiftiImage
 from scipy.sparse import block_diag, csr_array
 from scipy.sparse.csgraph import dijkstra
@@ -48,7 +48,7 @@ class Template:
     def locate(self, place: Place) -> FloatArray:
         """The point of a region that is nearest to its centroid, or the given coordinates."""
         if not isinstance(place, str):
-            return apply_trans(self.from_mri, np.array(place) / 1000)
+            return apply_affine(self.from_mri, np.array(place) / 1000)
         points = self.cortex[self.regions == place]
         if not len(points):
             nearest = get_close_matches(place, np.unique(self.regions).tolist(), 1, 0)[0]
@@ -69,13 +69,13 @@ def load_template() -> Template:
         _hemisphere("left", "lh"), _hemisphere("right", "rh"), strict=True
     )
     return Template(
-        fiducials=apply_trans(from_mri, np.array([point["r"] for point in fiducials], float)),
-        scalp=apply_trans(from_mri, scalp["rr"]),
-        scalp_normals=apply_trans(from_mri, scalp["nn"], move=False),
-        cortex=apply_trans(from_mri, np.concatenate(points)),
+        fiducials=apply_affine(from_mri, np.array([point["r"] for point in fiducials], float)),
+        scalp=apply_affine(from_mri, scalp["rr"]),
+        scalp_normals=scalp["nn"] @ from_mri[:3, :3].T,
+        cortex=apply_affine(from_mri, np.concatenate(points)),
         regions=np.concatenate(regions),
         from_mri=from_mri,
-        areas=apply_trans(from_mri, np.concatenate(areas), move=False),
+        areas=np.concatenate(areas) @ from_mri[:3, :3].T,
         edges=csr_array(block_diag(edges)),
     )
 

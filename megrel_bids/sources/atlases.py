@@ -7,16 +7,16 @@ from pathlib import Path
 import numpy as np
 
 from megrel_bids.errors import ExitCode, MegrelError
-from megrel_bids.notes import Notes
+from megrel_bids.notes import Notes, SilentNotes
 from megrel_bids.settings.source_settings import NAMED_ATLASES, SourceSettings
 from megrel_bids.sources import atlas_formats as formats
 from megrel_bids.sources import template
-from megrel_bids.sources.held_notes import HeldNotes
 from megrel_bids.sources.images import read_volume
 from megrel_bids.sources.parcellations import Atlas, SurfaceAtlas, VolumeAtlas
 from megrel_bids.sources.regions import Regions
 from megrel_bids.sources.spaces import source_space
 from megrel_bids.text.decoding import require_file
+from megrel_bids.wording import listed
 
 _CITATIONS = {
     "DK": "the Desikan–Killiany atlas [@desikan2006]",
@@ -71,7 +71,7 @@ def check_atlas(settings: SourceSettings) -> None:
     if atlas_files(settings) or settings.atlas.exclude:
         try:
             # Any warnings come again with each participant's head.
-            build_regions(settings, HeldNotes())
+            build_regions(settings, SilentNotes())
         except MegrelError as error:
             if error.exit_code != ExitCode.BAD_DATA:
                 raise
@@ -95,7 +95,7 @@ def build_regions(settings: SourceSettings, notes: Notes) -> Regions:
         remedy = (
             "a smaller sources.spacing_mm" if sources.vertices is None else "sources.space = volume"
         )
-        notes.warn(f"No source lies in {', '.join(empty)}: these are n/a. Try {remedy}.")
+        notes.warn(f"No source lies in {listed(empty)}: these are n/a. Try {remedy}.")
     centroids = [
         inside[_most_central(sources.mni[inside])] if len(inside) else -1 for inside in members
     ]

@@ -5,12 +5,13 @@ from typing import Any
 
 import mne
 import numpy as np
+from mne.io.constants import FIFF
 
 from megrel_bids.arrays import BoolArray, FloatArray
+from megrel_bids.coil_table import coil_type, is_placed
 from megrel_bids.errors import MegrelError
 from megrel_bids.notes import Notes
 from megrel_bids.settings.source_settings import HeadSection
-from megrel_bids.sources.coils import coil_type, is_placed, is_reference
 from megrel_bids.sources.digitisation import (
     Digitisation,
     has_digitisation,
@@ -26,6 +27,8 @@ _REMEDY = "Check the fiducials, head shape and head position."
 _LANDMARK_OFF_SCALP, _LANDMARK_OFF_PLACE = 0.02, 0.05
 # Optically pumped magnetometers rest on the scalp, so a sound fit can put them this far (m) in.
 _OPM_COIL_TYPES, _OPM_ALLOWANCE = range(8000, 9000), 0.005
+# The forward model's header declares the references as plain MEG, so only their coils tell them.
+_REFERENCE_COILS = {value for key, value in FIFF.items() if "_COIL_" in key and "_REF_" in key}
 _STRAY_SHARE_WARNED = 0.15
 # Even an infant in an adult's helmet has half of the sensors nearer than this (m).
 _OUT_OF_HELMET = 0.09
@@ -155,7 +158,7 @@ def _check_error(error_mm: float, settings: HeadSection, notes: Notes) -> None:
 def _sensors_outside(info: mne.Info, trans: FloatArray, scalp: SurfaceIndex) -> FloatArray:
     """The sensors' positions in the head model, once none is found inside it."""
     channels = [info["chs"][i] for i in mne.pick_types(info, meg=True, ref_meg=False, exclude=())]
-    channels = [c for c in channels if is_placed(c) and not is_reference(c)]
+    channels = [c for c in channels if is_placed(c) and coil_type(c) not in _REFERENCE_COILS]
     on_device = np.array([channel["loc"][:3] for channel in channels]).reshape(-1, 3)
     sensors = transform(trans @ info["dev_head_t"]["trans"], on_device)
     is_opm = np.array([coil_type(c) in _OPM_COIL_TYPES for c in channels])

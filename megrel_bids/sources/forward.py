@@ -6,7 +6,8 @@ from scipy import sparse
 from scipy.spatial.distance import cdist
 
 from megrel_bids.arrays import FloatArray
-from megrel_bids.sources.coils import Coils, coil_type, place_coils
+from megrel_bids.coil_table import CoilPoints, is_placed
+from megrel_bids.errors import MegrelError
 from megrel_bids.sources.head_model import Head
 
 _MU0_OVER_4PI = 1e-7
@@ -17,13 +18,18 @@ _BLOCK = 128
 def lead_field(head: Head, info: mne.Info, trans: FloatArray) -> FloatArray:
     """The field of a unit dipole at each source, along each axis of the head model.
 
+    The dipole's own field, plus that of the volume currents (Hämäläinen and Sarvas, 1989; Mosher
+    et al., 1999).
+
     Parameters
     ----------
+    head : Head
+        The sources and the solved conductor.
     info : Info
-        Its MEG and reference channels, bad ones too, are the rows, in its order. Its grade of
-        CTF compensation is applied; its projectors are not.
+        Its MEG and reference channels, bad ones too, are the rows, in its order. Neither its
+        projectors nor CTF's compensation are applied: the cleaning's operator holds those.
     trans : array, shape (4, 4)
-        From head coordinates to the head model's.
+        From head coordinates to the head model's, in metres.
 
     Returns
     -------
@@ -31,7 +37,13 @@ def lead_field(head: Head, info: mne.Info, trans: FloatArray) -> FloatArray:
         In T/(A·m), or T/(A·m²) for planar gradiometers.
     """
     picks = mne.pick_types(info, meg=True, ref_meg=True, exclude=())
-    coils = place_coils([info["chs"][pick] for pick in picks], trans @ info["dev_head_t"]["trans"])
+    channels = [info["chs"][pick] for pick in picks]
+    if unplaced := [channel["ch_name"] for channel in channels if not is_placed(channel)]:
+        raise MegrelError(
+            f"{unplaced[0]} has no position or an unknown coil type, so its field "
+            "cannot be modelled. Mend the header, or use --anatomy none."
+        )
+    coils = CoilPoints.of(channels).moved(trans @ info["dev_head_t"]["trans"])
     shells = head.conductor.shells
     vertices = np.concatenate([shell.points for shell in shells])
     areas = np.concatenate([shell.vertex_area_vectors() for shell in shells])
@@ -45,12 +57,10 @@ def lead_field(head: Head, info: mne.Info, trans: FloatArray) -> FloatArray:
         volume_currents = from_potentials @ potentials.reshape(len(vertices), -1)
         field[:, start : start + _BLOCK] += volume_currents.reshape(len(picks), -1, 3)
     field *= _MU0_OVER_4PI
-    if info.compensation_grade:
-        return np.tensordot(_compensator(mne.pick_info(info, picks)), field, axes=1)
     return field
 
 
-def _primary_field(coils: Coils, sources: FloatArray) -> FloatArray:
+def _primary_field(coils: CoilPoints, sources: FloatArray) -> FloatArray:
     """Biot and Savart's ``Σ w (r − s) × n / |r − s|³``, shape (n_channels, n_sources, 3)."""
     # (r − s) × n = r × n − s × n, so the sums over a coil need only the distances to the sources.
     factors = np.column_stack([np.cross(coils.points, coils.normals), coils.normals])
@@ -70,12 +80,3 @@ def _inverse_cubes(points: FloatArray, sources: FloatArray) -> FloatArray:
     squares = cdist(points, sources, "sqeuclidean")
     squares *= np.sqrt(squares)
     return np.reciprocal(squares, out=squares)
-
-
-def _compensator(info: mne.Info) -> FloatArray:
-    """The matrix that takes uncompensated channels to the grade of ``info``."""
-    plain = info.copy()
-    for channel in plain["chs"]:
-        channel["coil_type"] = coil_type(channel)
-    identity = mne.io.RawArray(np.eye(plain["nchan"]), plain, verbose="error")
-    return identity.apply_gradient_compensation(info.compensation_grade, verbose="error").get_data()

@@ -10,13 +10,12 @@ from scipy.spatial import KDTree
 from megrel_bids.arrays import FloatArray
 from megrel_bids.dataset.anatomy import Anatomy
 from megrel_bids.errors import MegrelError
-from megrel_bids.notes import Notes
+from megrel_bids.notes import Notes, SilentNotes
 from megrel_bids.settings.source_settings import HeadSection
 from megrel_bids.sources import template
 from megrel_bids.sources.conductor import coarse_shells
 from megrel_bids.sources.digitisation import plausible_fiducials
 from megrel_bids.sources.head_model import Geometry
-from megrel_bids.sources.held_notes import HeldNotes
 from megrel_bids.sources.images import reading
 from megrel_bids.sources.individual import MM_TO_METRES, Scan, covers
 from megrel_bids.sources.spaces import SourceSpace
@@ -101,7 +100,7 @@ def freesurfer_geometry(
 
 def check_same_scan(anatomy: Anatomy, scanner_to_mri: FloatArray, notes: Notes) -> None:
     """Warn if the landmarks are marked on another image than the one FreeSurfer ran on."""
-    if anatomy.t1w is None or anatomy.landmarks_ras("", HeldNotes()) is None:
+    if anatomy.t1w is None or anatomy.landmarks_ras("", SilentNotes()) is None:
         return
     with reading(anatomy.t1w, "an MRI volume"):
         image = nib.load(anatomy.t1w)

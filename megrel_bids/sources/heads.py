@@ -9,13 +9,12 @@ import numpy as np
 
 from megrel_bids.dataset.anatomy import Anatomy
 from megrel_bids.errors import ExitCode, MegrelError
-from megrel_bids.notes import Notes
+from megrel_bids.notes import Notes, SilentNotes
 from megrel_bids.settings.source_settings import HeadSection, SourceSettings, SourcesSection
 from megrel_bids.sources.atlases import build_regions
 from megrel_bids.sources.conductor import keep_inside, solve_conductor
 from megrel_bids.sources.freesurfer import Reconstruction, check_same_scan, freesurfer_geometry
 from megrel_bids.sources.head_model import Geometry, Head
-from megrel_bids.sources.held_notes import HeldNotes
 from megrel_bids.sources.individual import t1_geometry
 from megrel_bids.sources.scaled_template import template_geometry
 from megrel_bids.sources.spaces import SourceSpace, source_space
@@ -69,7 +68,7 @@ def _best_geometry(
     for route, path in routes:
         if path is None:
             continue
-        attempt = HeldNotes()
+        attempt = SilentNotes()
         try:
             geometry = route(path, sources, settings, attempt)
         except MegrelError as error:

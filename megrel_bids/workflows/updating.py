@@ -13,10 +13,10 @@ from megrel_bids.dataset.selection import Selection, select
 from megrel_bids.derivatives.catalogue import StoredRecording
 from megrel_bids.derivatives.output import update_text
 from megrel_bids.errors import MegrelError
+from megrel_bids.notes import SilentNotes
 from megrel_bids.settings.all_settings import Settings, digest
 from megrel_bids.settings.source_settings import NAMED_ATLASES
 from megrel_bids.settings.stored import STORED_FILE, read_stored
-from megrel_bids.sources.held_notes import HeldNotes
 from megrel_bids.version import METHODS_REVISION
 
 _Query = dict[str, list[str | None]]
@@ -142,7 +142,7 @@ class _Dataset:
 
     def _selected(self, selection: Selection) -> dict[Entities, Path]:
         try:
-            participants = select(self.root, selection, self.settings, HeldNotes())
+            participants = select(self.root, selection, self.settings, SilentNotes())
         except MegrelError:
             return {}
         return {

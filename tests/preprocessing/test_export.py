@@ -57,3 +57,29 @@ def test_mne_leaves_out_the_rejected_time_and_no_other():
     kept = result.raw.get_data([0], reject_by_annotation="omit", **QUIET)
     assert kept.size == np.diff(result.spans).sum()
     assert "event badminton" in result.raw.annotations.description
+
+
+@pytest.mark.parametrize(
+    "name", ["sample_audvis_trunc_raw_sss.fif", "triux_bmlhus_erm_raw_sss.fif"]
+)
+def test_an_earlier_programs_history_is_kept_whole(real_data, name, tmp_path):
+    raw = read_real(real_data, name)
+    run(raw, line=60.0, **PLAIN)[0].save(tmp_path)
+    written = mne.io.read_info(tmp_path / "clean_meg.fif", **QUIET)["proc_history"]
+    assert any(entry["max_info"]["sss_info"] for entry in written)
+    for ours, theirs in zip(written, raw.info["proc_history"], strict=True):
+        assert not mne.utils.object_diff({key: ours[key] for key in theirs}, theirs)
+
+
+def test_the_header_has_the_new_band_and_rate_and_whole_names(tmp_path):
+    raw = planted(opm_header(1000.0), 4)
+    raw.rename_channels(lambda name: f"a_long_name_of_a_sensor_{name}", **QUIET)
+    band = {"high_pass": 2, "low_pass": 40, "sampling_rate": 200}
+    run(raw, filter=band, **PLAIN)[0].save(tmp_path)
+    info = mne.io.read_info(tmp_path / "clean_meg.fif", **QUIET)
+    assert (info["highpass"], info["lowpass"], info["sfreq"]) == (2, 40, 200)
+    assert info.ch_names == sorted(raw.ch_names)
+    for channel in info["chs"]:
+        own = raw.info["chs"][raw.ch_names.index(channel["ch_name"])]
+        np.testing.assert_allclose(channel["loc"], own["loc"], rtol=1e-6)
+        assert (channel["coil_type"], channel["unit"]) == (own["coil_type"], own["unit"])

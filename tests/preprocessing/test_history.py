@@ -84,7 +84,7 @@ def test_real_files_show_their_rank_and_their_history_is_believed(real_data, nam
     raw = read_real(real_data, name).pick("meg", exclude="bads")
     scale = np.where(np.array(raw.get_channel_types()) == "mag", 100, 1)[:, None]
     rank = rank_at_cliff(np.linalg.eigvalsh(np.cov(scale * raw.get_data()))[::-1])
-    assert rank == maxwell_record(raw.info).get("nfree")
+    assert rank == maxwell_record(raw.info["proc_history"]).get("nfree")
     assert not warned(run(raw, line=60.0, **SSS)[1], "history")
 
 

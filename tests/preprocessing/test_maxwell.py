@@ -3,12 +3,16 @@
 import mne
 import numpy as np
 import pytest
+from mne.io.constants import FIFF
 
 from megrel_bids.errors import MegrelError
+from megrel_bids.fif_tags import header_tags, rewritten
 from megrel_bids.preprocessing import multipoles
 from megrel_bids.preprocessing.filtering import BandFilter
 from megrel_bids.preprocessing.reference import common_reference
 from megrel_bids.settings.cleaning_settings import CleaningSettings
+from megrel_bids.simulation.design import USUAL_SENSOR_ERRORS
+from megrel_bids.simulation.sensor_errors import Sensors
 from megrel_bids.simulation.systems import sensor_header
 from tests.preprocessing.helpers import (
     CENTRE,
@@ -86,6 +90,35 @@ def test_calibrated_sss_of_real_data_is_mnes(real_data, name, files):
     assert result.rank == {"grad": theirs["nfree"], "mag": theirs["nfree"]}
 
 
+def test_a_calibration_in_the_header_is_read_as_mne_reads_it(real_data):
+    raw = read_real(real_data, "MEGIN").pick("meg").crop(0, 1).load_data(**QUIET)
+    folder = real_data / "meg/elekta/calibration"
+    site = {"calibration": folder / "sss_cal_3053.dat", "cross_talk": folder / "ct_sparse.fif"}
+    filtered = header_tags(mne.preprocessing.maxwell_filter(raw, **site, **QUIET).info)
+    kinds = FIFF.FIFFB_SSS_CAL, FIFF.FIFFB_CHANNEL_DECOUPLER
+    info = rewritten(raw.info, [next(filtered.blocks(kind)) for kind in kinds])
+    raw = mne.io.RawArray(raw.get_data(), info, **QUIET)
+    result, notes = run(raw, line=60.0, **SSS)
+    assert any("site's fine calibration and cross-talk" in text for text in notes.methods)
+    data = by_name(info, mne.preprocessing.maxwell_filter(raw, **QUIET).get_data())
+    band = BandFilter(*result.passband, tuple(np.arange(60, info["sfreq"] / 2 + 1, 60)))
+    data = band.apply(data, info["sfreq"], result.raw.info["sfreq"])[:, : result.raw.n_times]
+    assert error(scaled(result, result.data()), scaled(result, data)) < 2e-3
+
+
+@pytest.mark.parametrize("fault", ["text", "truncated", "no matrix", "other sensors"])
+def test_a_cross_talk_file_that_does_not_fit_is_named(header, tmp_path, fault):
+    path = tmp_path / "ct_sparse.fif"
+    system = mne.pick_info(header, range(300)) if fault == "other sensors" else header
+    Sensors.draw(system, USUAL_SENSOR_ERRORS, 0).write_cross_talk(path)
+    if fault == "no matrix":
+        mne.io.write_info(path, header, overwrite=True)
+    elif fault != "other sensors":
+        path.write_bytes(b"not a matrix" if fault == "text" else path.read_bytes()[:5000])
+    with pytest.raises(MegrelError, match=r"ct_sparse\.fif cannot be read"):
+        run(planted(header, 1), files=(None, path))
+
+
 def test_a_calibration_that_does_not_fit_is_named(header, tmp_path):
     (tmp_path / "site.dat").write_text("not a table\n")
     with pytest.raises(MegrelError, match=r"site\.dat cannot be read"):
@@ -136,11 +169,13 @@ def test_maxfilters_own_output_is_left_as_it_is(real_data):
     assert result.rank == {"grad": 69, "mag": 69}
 
 
-def test_active_shielding_is_never_analysed_without_sss(real_data):
+def test_active_shielding_is_never_analysed_without_sss(real_data, tmp_path):
     result, notes = run(read_real(real_data, "test_move_anon_erm_raw.fif"), line=60.0, **OFF)
     assert warned(notes, "Active shielding")
     assert result.quality["Rank"] <= 80
-    assert not result.raw.info["maxshield"]
+    # MNE refuses a file that still claims to hold the shielding's fields.
+    result.save(tmp_path)
+    assert not mne.io.read_raw_fif(tmp_path / "clean_meg.fif", **QUIET).info.get("maxshield")
 
 
 def test_movement_is_compensated_from_given_positions(header):

@@ -3,6 +3,8 @@ import numpy as np
 import pytest
 from mne._fiff.proc_history import _read_ctc
 
+from megrel_bids.errors import MegrelError
+from megrel_bids.simulation import systems
 from megrel_bids.simulation.design import USUAL_SENSOR_ERRORS, Background, CohortDesign
 from megrel_bids.simulation.scene import Scene
 from megrel_bids.simulation.sensor_errors import Sensors
@@ -46,3 +48,10 @@ def test_references_without_a_place_see_the_room_and_little_of_the_brain(real_da
     brain = scene.part("brain").std(axis=1)
     assert brain[references].max() < 0.2 * np.median(brain)
     assert np.linalg.matrix_rank(scene.part("room")[references] / 1e-12, tol=1) == 3
+
+
+def test_an_mne_without_megins_helmet_is_named(monkeypatch):
+    monkeypatch.setattr(mne, "channels", object())
+    monkeypatch.setattr(systems, "_megin", systems._megin.__wrapped__)
+    with pytest.raises(MegrelError, match=r"MNE 1\.12 or later"):
+        sensor_header(None, 300.0)

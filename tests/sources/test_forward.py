@@ -29,6 +29,19 @@ def as_ours(forward, trans):
     return forward["sol"]["data"].reshape(forward["nchan"], -1, 3) @ trans[:3, :3].T
 
 
+def at_sensors(head, info, trans, names):
+    """Our field at these sensors, which MNE brings to the header's grade of compensation."""
+    has_references = bool(info.compensation_grade)
+    plain = mne.pick_info(info, mne.pick_types(info, True, ref_meg=has_references, exclude=()))
+    field = lead_field(head, plain, trans)
+    for channel in plain["chs"]:
+        channel["coil_type"] &= 0xFFFF
+    raw = mne.io.RawArray(field.reshape(len(field), -1), plain, verbose="error")
+    if has_references:
+        raw.apply_gradient_compensation(info.compensation_grade, verbose="error")
+    return raw.get_data(names).reshape(len(names), -1, 3)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("system", ["megin", "ctf", "4d", "kit"])
 def test_lead_field_is_mnes_from_the_original_files(
@@ -46,8 +59,7 @@ def test_lead_field_is_mnes_from_the_original_files(
         fine["rr"] *= np.ptp(head.geometry.fiducials, axis=0) / np.ptp(template.fiducials(), axis=0)
         model = mne.make_bem_solution([mne.bem._ico_downsample(fine, 3) | {"sigma": 0.3, "id": 1}])
     oracle = mne_forward(headers[system], trans, head.positions, model, ignore_ref=system == "kit")
-    rows = [info.ch_names[i] for i in mne.pick_types(info, meg=True, ref_meg=True, exclude=())]
-    ours = lead_field(head, info, trans)[[rows.index(name) for name in oracle.ch_names]]
+    ours = at_sensors(head, info, trans, oracle.ch_names)
     errors = np.percentile(relative_error(ours, as_ours(oracle, trans)), [50, 95, 100])
     record_property("median_95th_and_max", errors)
     assert errors[0] < 0.03 and errors[1] < 0.1
@@ -60,13 +72,12 @@ def test_on_one_mesh_the_arithmetic_is_mnes(headers, system):
     trans = coregister(head, info, None, Notes()).trans
     model = mne_model(head.conductor.shells)
     oracle = mne_forward(info, trans, head.positions, model, ignore_ref=system == "kit")
-    rows = [info.ch_names[i] for i in mne.pick_types(info, meg=True, ref_meg=True, exclude=())]
-    ours = lead_field(head, info, trans)[[rows.index(name) for name in oracle.ch_names]]
+    ours = at_sensors(head, info, trans, oracle.ch_names)
     assert relative_error(ours, as_ours(oracle, trans)).max() < 1e-4
 
 
 def test_references_declared_as_plain_meg_keep_their_rows(headers):
-    info = headers["kit"]
+    info = headers["4d"]
     head = build_head(Anatomy("template"), [info], FEW, Notes())
     plain = info.copy()
     for pick in mne.pick_types(info, meg=False, ref_meg=True):
