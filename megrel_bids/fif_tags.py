@@ -134,9 +134,9 @@ def read_tags(path: Path) -> Block:
 
 def write_tags(path: Path, block: Block) -> None:
     """Write a file that holds one block."""
-    start = encode(FIFF.FIFF_FILE_ID, NO_ID), encode(FIFF.FIFF_DIR_POINTER, -1)
+    items = encode(FIFF.FIFF_FILE_ID, NO_ID), encode(FIFF.FIFF_DIR_POINTER, -1), block
     end = _HEAD.pack(FIFF.FIFF_NOP, FIFF.FIFFT_VOID, 0, FIFF.FIFFV_NEXT_NONE)
-    path.write_bytes(b"".join(map(_as_bytes, [*start, block])) + end)
+    path.write_bytes(b"".join(_as_bytes(item) for item in items) + end)
 
 
 def header_tags(info: mne.Info) -> Block:

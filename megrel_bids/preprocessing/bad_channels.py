@@ -31,10 +31,18 @@ def find_bad_channels(
 ) -> BoolArray:
     """The channels that were bad already, and those that stand out in enough windows.
 
+    A sensor stands out if it is flat, if it has much noise that its neighbours do not predict, or
+    if the multipoles that the others give miss it.
+
     Parameters
     ----------
-    basis : array, shape (n_sensors, n_moments), optional
+    basis : array, shape (n_sensors, n_moments), or None
         The multipole fields as the sensors record them, where the system has such a model.
+
+    Returns
+    -------
+    array of bool, shape (n_channels,)
+        Over the rows of the measurement.
     """
     sfreq, n_sensors = measurement.sfreq, len(helmet.sensors)
     band = BandFilter(_HIGH_PASS, min(options.low_pass, recorded_band(measurement.info)[1]))

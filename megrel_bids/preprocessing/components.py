@@ -92,7 +92,14 @@ def sensor_limits(helmet: Helmet, good: BoolArray) -> dict[str, int]:
 
 
 def principal(components: Components, helmet: Helmet, counted: int, notes: Notes) -> Components:
-    """The `counted` principal components of the scaled sensors; fewer if the data lack some."""
+    """The same data as principal components of the scaled sensors, the strongest first.
+
+    Parameters
+    ----------
+    counted : int
+        The rank that the steps applied leave. If the eigenvalues show less, that is used instead,
+        with a warning.
+    """
     to_sensors = np.linalg.qr(components.mixing * helmet.scale).R
     gram = to_sensors @ (components.signals @ components.signals.T) @ to_sensors.T
     values, vectors = np.linalg.eigh(gram)
@@ -150,7 +157,18 @@ def checked_ranks(components: Components, helmet: Helmet, notes: Notes) -> dict[
 
 
 def complement(vectors: FloatArray) -> FloatArray:
-    """Orthonormal rows that span all that is orthogonal to the columns of `vectors`."""
+    """All that is orthogonal to some vectors.
+
+    Parameters
+    ----------
+    vectors : array, shape (n_dimensions, n_vectors)
+        They may be zero, or depend on each other.
+
+    Returns
+    -------
+    array, shape (n_dimensions − rank, n_dimensions)
+        Orthonormal rows.
+    """
     norms = np.linalg.norm(vectors, axis=0)
     if not norms.any():
         return np.eye(len(vectors))

@@ -26,7 +26,20 @@ _MOST_BLANK_SENSORS = 64
 
 
 def find_jumps(data: FloatArray, rows: IntArray, timeline: Timeline, limit: float) -> BoolArray:
-    """The samples at which some channel's median-filtered signal takes an outlying step."""
+    """Find outlying steps in any channel's running median, after FieldTrip's jump detector.
+
+    Parameters
+    ----------
+    data : array, shape (n_channels, n_samples)
+    rows : array, shape (n_rows,)
+        The channels to search, each by itself, in the clean spans of `timeline`.
+    limit : float
+        The z-score of a step's size over which it is a jump.
+
+    Returns
+    -------
+    array of bool, shape (n_samples,)
+    """
     spans = [(a, b) for a, b in timeline.spans if b - a > _MEDIAN_SAMPLES]
     flagged = np.zeros(data.shape[1], dtype=bool)
     if not spans:
@@ -40,14 +53,20 @@ def find_jumps(data: FloatArray, rows: IntArray, timeline: Timeline, limit: floa
 
 
 def find_blanks(data: FloatArray, weights: FloatArray, timeline: Timeline) -> BoolArray:
-    """The samples at which all sensors are far quieter than usual.
+    """Find where the sensors are far quieter than usual, for about 0.1 s or longer.
 
     MaxFilter blanks what it cannot compensate, and a later filter makes those zeros tiny values.
 
     Parameters
     ----------
+    data : array, shape (n_channels, n_samples)
+        In SI units, the sensors first.
     weights : array, shape (n_sensors,)
-        From each of the first rows to tesla, or their like; 0 for a bad sensor.
+        From each sensor to tesla, or their like; 0 for a bad one.
+
+    Returns
+    -------
+    array of bool, shape (n_samples,)
     """
     size, rows = max(round(_BLOCK_SECONDS * timeline.sfreq), 1), np.flatnonzero(weights)
     spans = [(a, a + (b - a) // size * size) for a, b in timeline.spans if b - a > 2 * size]
@@ -91,7 +110,24 @@ def muscle_band(options: Artifacts, low_pass: float) -> tuple[float, float] | No
 def find_muscle(
     data: FloatArray, rows: IntArray, timeline: Timeline, band: BandFilter, options: Artifacts
 ) -> BoolArray:
-    """The samples at which the sensors' smoothed envelopes are high together."""
+    """Find where the sensors' smoothed envelopes are high together.
+
+    As in FieldTrip (Oostenveld et al., 2011), the sensors' z-scores are summed and divided by the
+    root of their number. Here they rest on the median and the MAD, and a sum that spreads by more
+    than 1 is scaled down to that.
+
+    Parameters
+    ----------
+    data : array, shape (n_channels, n_samples)
+    rows : array, shape (n_rows,)
+        The good sensors.
+    band : BandFilter
+        The muscle band. Its notches are widened to 8 Hz.
+
+    Returns
+    -------
+    array of bool, shape (n_samples,)
+    """
     band = BandFilter(band.low, band.high, band.notches, _MUSCLE_NOTCH_WIDTH)
     width = max(round(options.muscle_smoothing_seconds * _ENVELOPE_RATE), 1)
     envelopes = [uniform_filter1d(e[rows], width) for e in _envelopes(data, timeline, band)]
@@ -103,7 +139,18 @@ def find_muscle(
 
 
 def find_ocular(eog: FloatArray, timeline: Timeline, high: float, options: Artifacts) -> BoolArray:
-    """The samples at which an EOG channel's envelope is high; `high` is the recording's limit."""
+    """Find where an EOG channel's envelope stays over ``options.ocular_z``, by median and MAD.
+
+    Parameters
+    ----------
+    eog : array, shape (n_leads, n_samples)
+    high : float
+        The highest frequency that the recording holds, in Hz.
+
+    Returns
+    -------
+    array of bool, shape (n_samples,)
+    """
     band = BandFilter(options.ocular_band[0], min(options.ocular_band[1], high))
     z = _robust_z(np.hstack(_envelopes(eog, timeline, band))).max(axis=0)
     found = runs(z > options.ocular_z)

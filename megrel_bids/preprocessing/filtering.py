@@ -28,6 +28,20 @@ class BandFilter:
         return min(self.low, max(self.low / 10, 2.0))
 
     def gain(self, frequencies: FloatArray, nyquist: float) -> FloatArray:
+        """The amplitude response.
+
+        Parameters
+        ----------
+        frequencies : array, shape (n_frequencies,)
+            In Hz.
+        nyquist : float
+            The upper roll-off ends here, or at 1.25 times `high` if that is lower.
+
+        Returns
+        -------
+        array, shape (n_frequencies,)
+            From 0 to 1. It is 0 over the middle half of each notch.
+        """
         stop = min(1.25 * self.high, nyquist)
         gain = _ramp(frequencies, self.low - self.lower_roll_off, self.low)
         gain *= 1 - _ramp(frequencies, self.high, stop)
@@ -36,9 +50,20 @@ class BandFilter:
         return gain
 
     def apply(self, data: FloatArray, sfreq: float, rate: float, offset: float = 0) -> FloatArray:
-        """Filter (n_rows, n_samples), and sample it at `rate` from `offset` seconds on.
+        """Filter and resample one unbroken span, less its mean and its linear trend.
 
-        The result ends with the input or up to a sample later.
+        Parameters
+        ----------
+        data : array, shape (n_rows, n_samples)
+        sfreq, rate : float
+            The sampling rates of the data and of the result, in Hz.
+        offset : float
+            The time of the result's first sample, in seconds after the data's first.
+
+        Returns
+        -------
+        array, shape (n_rows, ceil(n_samples * rate / sfreq))
+            In the data's own precision.
         """
         n_out = math.ceil(data.shape[1] * rate / sfreq)
         padding = _Padding(self, data.shape[1], sfreq)
@@ -55,7 +80,20 @@ class BandFilter:
         return filtered
 
     def envelope(self, data: FloatArray, sfreq: float, times: FloatArray) -> FloatArray:
-        """The Hilbert envelope of each row, at the nearest of a few samples to each time."""
+        """The Hilbert envelope of one unbroken span in the band.
+
+        Parameters
+        ----------
+        data : array, shape (n_rows, n_samples)
+        sfreq : float
+            In Hz.
+        times : array, shape (n_times,)
+            In seconds. Each gets the nearest value of a grid at twice the filter's whole bandwidth.
+
+        Returns
+        -------
+        array, shape (n_rows, n_times)
+        """
         padding = _Padding(self, data.shape[1], sfreq)
         n_fft = fft.next_fast_len(padding.length, real=True)
         gain = self.gain(fft.rfftfreq(n_fft, 1 / sfreq), sfreq / 2)
@@ -75,7 +113,21 @@ class BandFilter:
     def apply_to_spans(
         self, data: FloatArray, sfreq: float, spans: IntArray, rate: float, new_spans: IntArray
     ) -> FloatArray:
-        """Filter each span alone, and join the samples that `new_spans` name at the new rate."""
+        """Filter each span alone, so that nothing that was rejected rings into it.
+
+        Parameters
+        ----------
+        data : array, shape (n_rows, n_samples)
+        sfreq, rate : float
+            The sampling rates of the data and of the result, in Hz.
+        spans, new_spans : array, shape (n_spans, 2)
+            The clean sample ranges at each rate. Each new one lies inside an old one.
+
+        Returns
+        -------
+        array, shape (n_rows, n_clean_samples)
+            The new spans, joined.
+        """
         joined = np.empty((len(data), int(np.diff(new_spans).sum())), data.dtype)
         done = 0
         for first, last in new_spans:

@@ -54,7 +54,26 @@ def remove_artifacts(
     seed: int,
     notes: Notes,
 ) -> Unmixed:
-    """Fit on the clean spans, and remove the same components from data, noise and gain."""
+    """Find the heart's and the eyes' components, and remove them from data, noise and gain.
+
+    FastICA (Hyvärinen, 1999) runs on the leading principal components in ``options.band``.
+    `Search` then decides what goes.
+
+    Parameters
+    ----------
+    components : Components
+        The data after noise suppression.
+    data : Filtered
+        The same clean time, whose last rows are the EOG and the ECG.
+    bad : array of bool, shape (n_channels,)
+    seed : int
+        For ICA's start and the surrogates.
+
+    Returns
+    -------
+    Unmixed
+        Each removed component lowers the rank by one.
+    """
     rank = len(components.signals)
     rows, rate = _in_fitting_band(
         np.vstack([components.signals, data.data[helmet.n_meg :]]), data, options

@@ -39,15 +39,34 @@ class Expansion:
     moments: IntArray
 
     def basis(self, coils: Coils, pose: FloatArray) -> FloatArray:
-        """The fields of the internal moments in use, then of all the external ones."""
+        """The fields of the internal moments in use, then of all the external ones.
+
+        Parameters
+        ----------
+        pose : array, shape (4, 4)
+            From the device to the head, in metres.
+
+        Returns
+        -------
+        array, shape (n_sensors, n_internal + n_external)
+        """
         full = coils.basis(self.frame @ pose, self.internal, self.external)
         return np.hstack([full[:, self.moments], full[:, n_moments(self.internal) :]])
 
     def inside(self, coils: Coils, pose: FloatArray) -> FloatArray:
+        """The internal columns of `basis`."""
         return self.basis(coils, pose)[:, : len(self.moments)]
 
     def regularised(self, coils: Coils, pose: FloatArray, space: FloatArray) -> "Expansion":
-        """With the moments that these sensors measure well; `space` is their `remaining_space`."""
+        """The expansion with only its `informative_moments`. An unstable one raises.
+
+        Parameters
+        ----------
+        pose : array, shape (4, 4)
+            From the device to the head, in metres.
+        space : array, shape (n_coordinates, n_sensors)
+            The `remaining_space` of the good sensors.
+        """
         full: FloatArray = space @ coils.basis(self.frame @ pose, self.internal, self.external)
         if len(full) <= full.shape[1]:
             raise MegrelError(
@@ -68,7 +87,15 @@ class Expansion:
 def new_expansion(
     info: mne.Info, positions: FloatArray, options: Maxwell, notes: Notes
 ) -> Expansion:
-    """An expansion about the centre of the head, with all of its moments."""
+    """An expansion about the centre of the head, with all of its moments.
+
+    Parameters
+    ----------
+    info : Info
+        Gives the head's pose and shape. Without them a usual origin is taken, with a warning.
+    positions : array, shape (n_sensors, 3)
+        The sensors' places in the device, in metres.
+    """
     pose, origin = head_pose(info), head_centre(info)
     if pose is None:
         notes.warn("The head was not located; Maxwell filtering is centred on the helmet.")
@@ -116,11 +143,33 @@ class Separation:
         return _with_orthonormal_outside(fields, len(self.expansion.moments))
 
     def solver(self, pose: FloatArray) -> FloatArray:
-        """From the recorded values to the internal moments, shape (n_moments, n_sensors)."""
+        """The least-squares fit of both expansions to the sensors (Taulu and Kajola, 2005).
+
+        Parameters
+        ----------
+        pose : array, shape (4, 4)
+            From the device to the head, in metres.
+
+        Returns
+        -------
+        array, shape (n_moments, n_sensors)
+            From the recorded values to the internal moments. Bad sensors have columns of zeros.
+        """
         return column_pinv(self.basis(pose))[: len(self.expansion.moments)] @ self.decoupled
 
     def moments(self, data: Filtered, poses: FloatArray, pose_of_sample: IntArray) -> FloatArray:
-        """The internal moments' time courses, for a head that takes these positions."""
+        """The internal moments of a moving head, which compensates its movement.
+
+        Parameters
+        ----------
+        poses : array, shape (n_poses, 4, 4)
+        pose_of_sample : array, shape (n_clean_samples,)
+            Indices into `poses`.
+
+        Returns
+        -------
+        array, shape (n_moments, n_clean_samples)
+        """
         sensors = data.data[: self.space.shape[1]]
         moments = np.empty((len(self.expansion.moments), sensors.shape[1]))
         for index in np.unique(pose_of_sample):

@@ -25,7 +25,16 @@ class Spectrum:
 
     @classmethod
     def of(cls, data: FloatArray, sfreq: float, spans: IntArray) -> Self:
-        """Welch's estimate, from a few Hann windows spread over the clean spans."""
+        """Welch's one-sided estimate, from up to 40 Hann windows of 2 s spread over the spans.
+
+        Parameters
+        ----------
+        data : array, shape (n_rows, n_samples)
+        sfreq : float
+            In Hz.
+        spans : array, shape (n_spans, 2)
+            The clean sample ranges.
+        """
         windows = spread_windows(spans, round(_WINDOW_SECONDS * sfreq), _MOST_WINDOWS)
         length = int(windows[0, 1] - windows[0, 0])
         taper = np.hanning(length + 1)[:-1]

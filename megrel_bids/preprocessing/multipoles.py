@@ -24,24 +24,34 @@ class Coils(CoilPoints):
     """Coils in the device, which can give the fields of multipoles."""
 
     def basis(self, frame: FloatArray, internal: int, external: int) -> FloatArray:
-        """The field of each internal, then each external moment, shape (n_rows, n_moments).
+        """What the coils read of each multipole (Taulu and Kajola, 2005).
+
+        The field is ``−μ₀∇V``, with ``V = Yₗₘ / rˡ⁺¹`` for an internal moment and ``V = rˡ Yₗₘ``
+        for an external one. The spherical harmonics are real and orthonormal.
 
         Parameters
         ----------
         frame : array, shape (4, 4)
-            From the device to the coordinates about whose origin the field is expanded.
+            From the device to the coordinates about whose origin the field is expanded, in metres.
         internal, external : int
-            The highest degree of each expansion.
+            The highest degree of each expansion; 0 for none.
+
+        Returns
+        -------
+        array, shape (n_channels, n_moments)
+            The internal moments, then the external ones, in each channel's SI unit.
         """
         return _basis(self, tuple(frame.flat), internal, external).copy()
 
 
 def degrees_and_orders(highest: int) -> tuple[IntArray, IntArray]:
+    """The degree ``l`` and the order ``m`` of each column of an expansion, each (n_moments,)."""
     degrees = np.repeat(np.arange(1, highest + 1), 2 * np.arange(1, highest + 1) + 1)
     return degrees, np.arange(1, len(degrees) + 1) - degrees * (degrees + 1)
 
 
 def n_moments(highest: int) -> int:
+    """The number of moments of the degrees from 1 to `highest`."""
     return highest * (highest + 2)
 
 
@@ -52,18 +62,42 @@ def history_order(highest: int) -> IntArray:
 
 
 def moment_power(highest: int, radius: float) -> FloatArray:
-    """The variance of each internal moment when a sphere is full of random currents."""
+    """The variance of each internal moment when a sphere is full of random currents.
+
+    At degree ``l`` it is proportional to ``l R²ˡ⁺⁴ / ((2l + 1)² (l + 1))``.
+
+    Parameters
+    ----------
+    highest : int
+        The highest degree.
+    radius : float
+        The sphere's, in metres.
+
+    Returns
+    -------
+    array, shape (n_moments,)
+    """
     degree = degrees_and_orders(highest)[0]
     return degree * radius ** (2.0 * degree + 4) / ((2 * degree + 1) ** 2 * (degree + 1))
 
 
 def informative_moments(basis: FloatArray, internal: int) -> IntArray:
-    """The internal moments worth keeping: the noisiest go while the total information rises.
+    """The internal moments worth keeping, as MaxFilter chooses them.
+
+    The one with the worst signal-to-noise ratio is dropped, again and again. The largest set that
+    has 98% of the most information, ``Σ log(1 + SNR)``, is kept.
 
     Parameters
     ----------
     basis : array, shape (n_good_sensors, n_moments)
         Internal and external, with the magnetometers scaled.
+    internal : int
+        The highest internal degree.
+
+    Returns
+    -------
+    array, shape (n_kept,)
+        Ascending column numbers.
     """
     norms = np.linalg.norm(basis, axis=0)
     gram = (basis / norms).T @ (basis / norms)
@@ -82,7 +116,17 @@ def informative_moments(basis: FloatArray, internal: int) -> IntArray:
 
 
 def column_pinv(basis: FloatArray) -> FloatArray:
-    """The pseudo-inverse of a basis whose columns differ in size by many orders."""
+    """The pseudo-inverse of a basis whose columns differ in size by many orders.
+
+    Parameters
+    ----------
+    basis : array, shape (n_rows, n_columns)
+        With its columns at unit length, singular values under 1e-8 of the largest are cut.
+
+    Returns
+    -------
+    array, shape (n_columns, n_rows)
+    """
     norms = np.linalg.norm(basis, axis=0)
     return np.linalg.pinv(basis / norms, 1e-8) / norms[:, None]
 

@@ -21,9 +21,16 @@ _DEGREE, _STEPS = 3, 30
 
 
 def organ_fields(helmet: Helmet, kind: str) -> list[FloatArray]:
-    """For each degree, the multipoles about the organ, shape (n_meg, n_moments).
+    """The fields of multipoles about the eyes or the heart.
 
-    There are none if the head was not located.
+    Parameters
+    ----------
+    kind : {"ocular", "cardiac"}
+
+    Returns
+    -------
+    list of array, shape (n_meg, n_moments)
+        One for each degree from 1 to 3; none if the head was not located.
     """
     if helmet.pose is None:
         return []
@@ -48,6 +55,10 @@ def steadied(pattern: FloatArray, errors: FloatArray, kinds: list[FloatArray]) -
     pattern, errors : array, shape (n,)
         An estimate, and its standard errors.
     kinds : list of array, shape (n, n_fields)
+
+    Returns
+    -------
+    array, shape (n,)
     """
     score, identity = pattern / errors, np.eye(len(pattern))
     scaled = [fields / errors[:, None] for fields in kinds if fields.any()]

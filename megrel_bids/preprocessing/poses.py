@@ -25,7 +25,17 @@ def distance_mm(points: FloatArray, others: FloatArray) -> FloatArray:
 
 
 def mean_pose(poses: FloatArray, weights: FloatArray | None = None) -> FloatArray:
-    """The pose with the mean rotation, and the head's centre at its mean place in the device."""
+    """The pose with the mean rotation, and the head's centre at its mean place in the device.
+
+    Parameters
+    ----------
+    poses : array, shape (n_poses, 4, 4)
+    weights : array, shape (n_poses,), optional
+
+    Returns
+    -------
+    array, shape (4, 4)
+    """
     centres = (np.linalg.inv(poses) @ np.r_[USUAL_CENTRE, 1])[:, :3]
     mean = np.eye(4)
     mean[:3, :3] = Rotation.from_matrix(poses[:, :3, :3]).mean(weights).as_matrix()
@@ -34,7 +44,17 @@ def mean_pose(poses: FloatArray, weights: FloatArray | None = None) -> FloatArra
 
 
 def poses_from_quaternions(rows: FloatArray) -> FloatArray:
-    """Poses from MEGIN's six numbers each: a unit quaternion's vector part, then the shift."""
+    """Poses from MEGIN's six numbers each.
+
+    Parameters
+    ----------
+    rows : array, shape (n_poses, 6)
+        A unit quaternion's vector part, then the shift in metres.
+
+    Returns
+    -------
+    array, shape (n_poses, 4, 4)
+    """
     scalar = np.sqrt(np.maximum(1 - np.sum(rows[:, :3] ** 2, axis=1), 0))
     poses = np.tile(np.eye(4), (len(rows), 1, 1))
     poses[:, :3, :3] = Rotation.from_quat(np.c_[rows[:, :3], scalar]).as_matrix()

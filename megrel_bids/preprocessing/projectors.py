@@ -54,6 +54,12 @@ def remaining_space(helmet: Helmet, good: BoolArray, lost: FloatArray) -> FloatA
     Projecting again over the good sensors alone gives the same result whichever sensors the
     first projection used, so the lead field can follow it exactly.
 
+    Parameters
+    ----------
+    good : array of bool, shape (n_sensors,)
+    lost : array, shape (n_sensors, n_lost)
+        Patterns in the sensors' own units, such as `applied_vectors`.
+
     Returns
     -------
     array, shape (n_good − n_lost, n_sensors)

@@ -23,12 +23,25 @@ _LEAST_NOISE = 0.1
 
 
 def whitened(signals: FloatArray, ridge: float = 0.0) -> FloatArray:
-    """`ridge`, as a share of the mean variance, keeps the dimensions that data lack small."""
+    """The principal components, each divided by its standard deviation.
+
+    Parameters
+    ----------
+    signals : array, shape (n_rows, n_samples)
+        Of zero mean.
+    ridge : float
+        This share of the mean variance is added to each, so that empty dimensions stay small.
+
+    Returns
+    -------
+    array, shape (n_rows, n_samples)
+    """
     values, vectors = np.linalg.eigh(signals @ signals.T / signals.shape[1])
     return (vectors / np.sqrt(values + ridge * values.mean())).T @ signals
 
 
 def robust_z(signal: FloatArray) -> FloatArray:
+    """The z-scores of (n_samples,) by median and MAD."""
     centred = signal - np.median(signal)
     # Where over half of the samples are equal, as in a lead with no noise, the MAD is 0.
     spread = max(_SD_PER_MAD * np.median(abs(centred)), 0.01 * centred.std())
@@ -43,10 +56,23 @@ def peaks_over(signal: FloatArray, limit: float, apart: int) -> IntArray:
 def likeness(
     white: FloatArray, events: IntArray, reach: int, signs: FloatArray | None = None
 ) -> FloatArray:
-    """How much each sample looks like the events, as a z-score.
+    """How much each sample's pattern looks like those at the events.
 
-    Within `reach` samples of an event, only the other events count. So the score at an event is
-    high only if its pattern recurs.
+    Parameters
+    ----------
+    white : array, shape (n_rows, n_samples)
+    events : array, shape (n_events,)
+        Sample numbers.
+    reach : int
+        Within this many samples of an event, only the other events count. So the score at an event
+        is high only if its pattern recurs.
+    signs : array, shape (n_events,), optional
+        −1 for an event that is upside down.
+
+    Returns
+    -------
+    array, shape (n_samples,)
+        Robust z-scores.
     """
     patterns = white[:, events] * (1 if signs is None else signs)
     score = patterns.sum(axis=1) @ white
@@ -57,7 +83,21 @@ def likeness(
 
 
 def recurring(white: FloatArray, limit: float, apart: int) -> Iterator[FloatArray]:
-    """The `likeness` of each pattern that a search from the most unusual samples settles on."""
+    """Search for patterns that recur, starting from each of the most unusual samples.
+
+    Parameters
+    ----------
+    white : array, shape (n_rows, n_samples)
+    limit : float
+        The z-score of `likeness` over which a peak is an event.
+    apart : int
+        The fewest samples between events.
+
+    Yields
+    ------
+    array, shape (n_samples,)
+        The `likeness` of each search that ends with three events or more.
+    """
     white = white.astype(np.float32)
     size = np.sum(white**2, axis=0)
     starts = peaks_over(size, 0, apart)
@@ -84,9 +124,18 @@ def mean_event(white: FloatArray, events: IntArray, lags: IntArray) -> FloatArra
 
 
 def regression(white: FloatArray, course: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """Each row's slope on a time course, and its standard error.
+    """Each row's slope on a time course, by weighted least squares over frequencies.
 
     A frequency counts the less, the more of other things the row has there.
+
+    Parameters
+    ----------
+    white : array, shape (n_rows, n_samples)
+    course : array, shape (n_samples,)
+
+    Returns
+    -------
+    slopes, standard_errors : array, shape (n_rows,)
     """
     spectra, wanted = fft.rfft(white), fft.rfft(course)
     rest = spectra - np.outer(white @ course / (course @ course), wanted)
@@ -99,9 +148,22 @@ def regression(white: FloatArray, course: FloatArray) -> tuple[FloatArray, Float
 def locked_waveform(
     white: FloatArray, events: IntArray, lags: IntArray, seed: int
 ) -> FloatArray | None:
-    """The mean event's strongest waveform over the lags, if it is beyond chance.
+    """The mean event's strongest waveform, if it is beyond chance.
 
     Chance is what the same stretches give when half of them are turned upside down.
+
+    Parameters
+    ----------
+    white : array, shape (n_rows, n_samples)
+    events : array, shape (n_events,)
+        Sample numbers, clear of the ends.
+    lags : array, shape (n_lags,)
+        In samples from each event.
+
+    Returns
+    -------
+    array, shape (n_lags,), or None
+        Of unit length and arbitrary sign.
     """
     signs = np.random.default_rng(seed).permuted(
         np.tile(np.resize([1.0, -1.0], len(events)), (_SURROGATES, 1)), axis=1

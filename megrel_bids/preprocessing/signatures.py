@@ -24,25 +24,63 @@ BLINK_SECONDS, _TROUGH_SHARE = 0.5, 0.6
 
 
 def eog_correlation(sources: FloatArray, eog: FloatArray) -> FloatArray:
-    """Each source's largest absolute correlation with an EOG channel."""
+    """Each source's largest absolute Pearson correlation with an EOG channel.
+
+    Parameters
+    ----------
+    sources : array, shape (n_sources, n_samples)
+        Of zero mean and unit variance.
+    eog : array, shape (n_leads, n_samples)
+
+    Returns
+    -------
+    array, shape (n_sources,)
+        Zeros if there is no lead.
+    """
     if not len(eog):
         return np.zeros(len(sources))
     return abs(sources @ standardised(eog).T).max(axis=1) / sources.shape[1]
 
 
 def skewness(sources: FloatArray) -> FloatArray:
-    """Blinks all go one way, while a rhythm swings evenly however it waxes and wanes."""
+    """The absolute third moment. Blinks all go one way, while a rhythm swings evenly.
+
+    Parameters
+    ----------
+    sources : array, shape (n_sources, n_samples)
+        Of zero mean and unit variance.
+
+    Returns
+    -------
+    array, shape (n_sources,)
+    """
     return abs(np.mean(sources * sources * sources, axis=1))
 
 
 def is_slow(sources: FloatArray, sfreq: float) -> BoolArray:
+    """Whether each row of (n_sources, n_samples) has most of its power under 6 Hz."""
     power = abs(fft.rfft(sources)) ** 2
     slow = power[:, fft.rfftfreq(sources.shape[1], 1 / sfreq) < _BLINK_HZ].sum(axis=1)
     return slow > _MOST * power.sum(axis=1)
 
 
 def find_pulse(signals: FloatArray, sfreq: float) -> IntArray | None:
-    """The heartbeats of the signal that shows them best, or None if none has a regular pulse."""
+    """The heartbeats of the signal that shows them best.
+
+    A pulse is 8 or more sharp peaks of either sign, 35 to 180 a minute, and mostly regular.
+
+    Parameters
+    ----------
+    signals : array, shape (n_signals, n_samples)
+        Of unit variance.
+    sfreq : float
+        In Hz.
+
+    Returns
+    -------
+    array, shape (n_beats,), or None
+        Sample numbers; None if no signal has a pulse.
+    """
     best, found = 0.0, None
     for signal in signals:
         for upright in (signal, -signal):
@@ -63,7 +101,16 @@ def blink_band(signals: FloatArray, sfreq: float) -> FloatArray:
 
 
 def one_sided(score: FloatArray, peaks: IntArray, sfreq: float) -> bool:
-    """Whether the peaks stand far above the troughs, beside them and elsewhere."""
+    """Whether the peaks stand far above the troughs, beside them and elsewhere.
+
+    Parameters
+    ----------
+    score : array, shape (n_samples,)
+    peaks : array, shape (n_peaks,)
+        The sample numbers of its positive peaks.
+    sfreq : float
+        In Hz.
+    """
     reach = round(BLINK_SECONDS * sfreq)
     mean = score.take(peaks[:, None] + np.arange(-reach, reach + 1), mode="clip").mean(axis=0)
     cubes = score[peaks_over(abs(score), score[peaks].min(), reach)] ** 3
@@ -71,11 +118,22 @@ def one_sided(score: FloatArray, peaks: IntArray, sfreq: float) -> bool:
 
 
 def frontal_share(patterns: FloatArray, frontal: BoolArray) -> FloatArray:
-    """Of each column's power, the share on the frontal sensors."""
+    """Of each pattern's power, the share on the frontal sensors.
+
+    Parameters
+    ----------
+    patterns : array, shape (n_sensors, n_patterns)
+    frontal : array of bool, shape (n_sensors,)
+
+    Returns
+    -------
+    array, shape (n_patterns,)
+    """
     return np.sum(patterns[frontal] ** 2, axis=0) / np.sum(patterns**2, axis=0)
 
 
 def standardised(signals: FloatArray) -> FloatArray:
+    """Each row at zero mean and unit variance; a constant one becomes zero."""
     centred = signals - signals.mean(axis=1, keepdims=True)
     spread = centred.std(axis=1, keepdims=True)
     return centred / np.where(spread > 0, spread, 1)

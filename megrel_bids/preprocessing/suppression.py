@@ -66,7 +66,19 @@ def suppress(
     opm_order: int,
     notes: Notes,
 ) -> Suppressed:
-    """Use the references or, on OPM, correct the field; then interpolate the bad sensors."""
+    """Use the references or, on OPM, correct the field; then interpolate the bad sensors.
+
+    CTF's gradients (Vrba and Robinson, 2001) are in the data already, and only the gain has to
+    follow them.
+
+    Parameters
+    ----------
+    data, noise : Filtered
+        The recording, and its empty room or None. Both get the recording's weights.
+    bad : array of bool, shape (n_channels,)
+    opm_order : int
+        The highest degree of the external fields to project out (Tierney et al., 2021); 0 for none.
+    """
     n_sensors = len(helmet.sensors)
     good = ~bad[:n_sensors]
     lost = applied_vectors([each.info for each in (data, noise) if each], helmet)

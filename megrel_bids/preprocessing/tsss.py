@@ -50,6 +50,15 @@ class Views:
 
     @classmethod
     def at(cls, separation: Separation, pose: FloatArray, brain_misfit: float) -> "Views":
+        """The views of a separation with the head at one pose.
+
+        Parameters
+        ----------
+        pose : array, shape (4, 4)
+            From the device to the head, in metres.
+        brain_misfit : float
+            A pattern is the brain's if sources there explain all but this share of its norm.
+        """
         basis, n_inside = separation.basis(pose), len(separation.expansion.moments)
         basis /= np.linalg.norm(basis, axis=0)
         inside = np.linalg.qr(basis[:, :n_inside], mode="r") @ column_pinv(basis)[:n_inside]
@@ -60,7 +69,20 @@ class Views:
         )
 
     def artefacts(self, gram: FloatArray, limit: float) -> FloatArray:
-        """The weights of the shared waveforms that are not the brain's, a row for each."""
+        """The shared waveforms that are not the brain's.
+
+        Parameters
+        ----------
+        gram : array, shape (n_sensors, n_sensors)
+            ``X Xᵀ`` of a window's recorded samples.
+        limit : float
+            The least canonical correlation between inside and residual that counts as shared.
+
+        Returns
+        -------
+        array, shape (n_waveforms, n_sensors)
+            Weights ``W``, for which the waveforms ``W X`` are orthonormal.
+        """
         weights = shared_waveforms(gram, self.inside, self.residual, limit)
         patterns = gram @ weights.T
         excess, turned = np.linalg.eigh(patterns.T @ self.foreign @ patterns)
@@ -76,14 +98,23 @@ def remove_nearby_sources(
     what: str,
     notes: Notes,
 ) -> Filtered:
-    """Apply tSSS to `data`, in place, if it can work. `recorded` holds the same clean time.
+    """Apply tSSS in half-overlapping windows, or warn that it cannot work (Taulu and Simola, 2006).
 
     Parameters
     ----------
+    data : Filtered
+        Its sensors' rows are changed in place.
+    recorded : Measurement
+        The same clean time before filtering, in which the waveforms are sought.
     pose_at : callable
-        From the times of a window to the head's usual position in it.
+        From the times of a window, in seconds, to the head's usual pose in it.
     what : str
         The data's name in a warning.
+
+    Returns
+    -------
+    Filtered
+        The same samples. Its ``tsss_seconds`` stays 0 if tSSS did not run.
     """
     n_sensors, sfreq = separation.space.shape[1], data.timeline.sfreq
     samples = np.flatnonzero(data.timeline.mask)
@@ -121,9 +152,19 @@ def remove_nearby_sources(
 
 
 def can_separate(n_values: float, n_inside: int, n_residual: int, limit: float) -> bool:
-    """Whether a window with so many independent values keeps chance well under the limit.
+    """Whether chance keeps the canonical correlations of a window 0.1 under the limit.
 
-    The largest canonical correlation of unrelated signals is known (Wachter, 1980).
+    Between unrelated signals the largest tends to ``√(a(1 − b)) + √(b(1 − a))``, where ``a`` and
+    ``b`` are their dimensions over the number of values (Wachter, 1980).
+
+    Parameters
+    ----------
+    n_values : float
+        The independent values in the window: twice the bandwidth times its length.
+    n_inside, n_residual : int
+        The dimensions of the two spaces.
+    limit : float
+        tSSS's correlation limit.
     """
     a, b = n_inside / n_values, n_residual / n_values
     return a + b < 1 and np.sqrt(a * (1 - b)) + np.sqrt(b * (1 - a)) < limit - _CHANCE_MARGIN
@@ -135,7 +176,19 @@ def half_window_edges(n_samples: int, length: int) -> IntArray:
 
 
 def overlapping_windows(edges: IntArray) -> Iterator[tuple[slice, FloatArray]]:
-    """Each two neighbouring halves, with weights that sum to one over all windows."""
+    """Each two neighbouring halves as a window, with a sin² fade.
+
+    Parameters
+    ----------
+    edges : array, shape (n_halves + 1,)
+        From `half_window_edges`.
+
+    Yields
+    ------
+    window : slice
+    weights : array, shape (n_window_samples,)
+        At each sample they sum to one over all windows.
+    """
     for start, middle, stop in zip(edges, edges[1:], edges[2:], strict=False):
         rise, fall = (
             np.sin(np.pi / 2 * (np.arange(size) + 0.5) / size) ** 2
@@ -150,12 +203,22 @@ def shared_waveforms(
 ) -> FloatArray:
     """The residual's waveforms that correlate with the inside's by `limit` or more.
 
-    The sensors' Gram matrix stands in for the tall SVDs of the usual algorithm.
+    These are the canonical variates of Taulu and Simola (2006). The sensors' Gram matrix stands in
+    for the tall SVDs of the usual algorithm.
+
+    Parameters
+    ----------
+    gram : array, shape (n_sensors, n_sensors)
+        ``X Xᵀ`` of a window's samples.
+    inside, residual : array, shape (n_coordinates, n_sensors)
+        From the sensors to each of the two spaces.
+    limit : float
+        The least canonical correlation.
 
     Returns
     -------
     array, shape (n_waveforms, n_sensors)
-        The weights that give orthonormal waveforms.
+        Weights ``W``, for which the waveforms ``W X`` are orthonormal.
     """
     inside, residual = _whitened(inside, gram), _whitened(residual, gram)
     cross = inside @ gram @ residual.T

@@ -34,11 +34,12 @@ def tangential_leads(lead_field: FloatArray) -> FloatArray:
 def lcmv_weights(
     leads: FloatArray, covariance: FloatArray, loading: float, n_sensors: int
 ) -> FloatArray:
-    """Unit-gain weights ``C⁻¹g / (gᵀC⁻¹g)``, in the orientation of most output power.
+    """Unit-gain weights ``C⁻¹g / (gᵀC⁻¹g)`` (Van Veen et al., 1997), oriented for most power.
 
     Parameters
     ----------
     leads : array, shape (n_sources, 2, n_channels)
+        From `tangential_leads`.
     covariance : array, shape (n_channels, n_channels)
     loading : float
         The share of ``trace / n_sensors`` that is added to the diagonal.
@@ -48,6 +49,7 @@ def lcmv_weights(
     Returns
     -------
     array, shape (n_sources, n_channels)
+        From the channels to each source's moment, in A·m. The sign of a row is arbitrary.
     """
     filtered = _times(leads, _loaded_inverse(covariance, loading, n_sensors))
     # The output power is 1 / (gᵀC⁻¹g), so the smallest eigenvalue gives the most.
@@ -58,18 +60,38 @@ def lcmv_weights(
 def dics_filters(
     leads: FloatArray, cross_spectrum: ComplexArray, loading: float, n_sensors: int
 ) -> ComplexArray:
-    """Complex unit-gain filters ``(GᵀC⁻¹G)⁻¹GᵀC⁻¹``, shape (n_sources, 2, n_channels).
+    """Complex unit-gain filters ``(GᵀC⁻¹G)⁻¹GᵀC⁻¹`` (Gross et al., 2001).
 
-    ``cross_spectrum`` is Hermitian; the other arguments are those of `lcmv_weights`.
+    Parameters
+    ----------
+    leads : array, shape (n_sources, 2, n_channels)
+    cross_spectrum : array, shape (n_channels, n_channels)
+        Hermitian.
+    loading, n_sensors
+        As for `lcmv_weights`.
+
+    Returns
+    -------
+    array, shape (n_sources, 2, n_channels)
+        From the channels to the moment along each orientation, in A·m.
     """
     filtered = _times(leads, _loaded_inverse(cross_spectrum, loading, n_sensors))
     return np.linalg.inv(filtered @ leads.swapaxes(1, 2)) @ filtered
 
 
 def dics_power(filters: ComplexArray, cross_spectrum: ComplexArray | FloatArray) -> FloatArray:
-    """The largest eigenvalue of each source's 2 × 2 cross-spectrum, shape (n_sources,).
+    """The largest eigenvalue of each source's 2 × 2 cross-spectrum (Gross et al., 2001).
 
-    The cross-spectrum need not be the one that made the filters.
+    Parameters
+    ----------
+    filters : array, shape (n_sources, 2, n_channels)
+    cross_spectrum : array, shape (n_channels, n_channels)
+        It need not be the one that made the filters.
+
+    Returns
+    -------
+    array, shape (n_sources,)
+        In (A·m)², or (A·m)²/Hz if the cross-spectrum is a density.
     """
     output = _times(filters, cross_spectrum) @ filters.conj().swapaxes(1, 2)
     first, second = output[:, 0, 0].real, output[:, 1, 1].real

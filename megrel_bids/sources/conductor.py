@@ -41,7 +41,20 @@ class Conductor:
 
 
 def coarse_shells(surfaces: Sequence[Surface], n_vertices: int) -> tuple[tuple[Surface, ...], bool]:
-    """Shells, from the inside out, on the conductor model's mesh, and whether they nest."""
+    """Put surfaces on the conductor model's mesh.
+
+    Parameters
+    ----------
+    surfaces : sequence of Surface
+        From the inner skull outwards.
+    n_vertices : {642, 2562}
+
+    Returns
+    -------
+    shells : tuple of Surface
+    nested : bool
+        Whether each vertex lies over 0.2 mm further out than that of the shell before.
+    """
     centre = (surfaces[0].points.min(axis=0) + surfaces[0].points.max(axis=0)) / 2
     sphere = template.icosahedron(_SUBDIVISIONS[n_vertices])
     shells = tuple(remesh(surface, sphere, centre) for surface in surfaces)
@@ -56,7 +69,15 @@ def template_shell(n_vertices: int) -> Surface:
 
 
 def solve_conductor(shells: Sequence[Surface], conductivities: Sequence[float]) -> Conductor:
-    """Solve one shell or three, given from the inside out, by linear collocation."""
+    """Solve the boundary-element model with MNE, by linear collocation (Mosher et al., 1999).
+
+    Parameters
+    ----------
+    shells : sequence of Surface
+        The inner skull alone, or with the outer skull and the scalp, in that order.
+    conductivities : sequence of float
+        Inside each shell, in S/m.
+    """
     surfaces = [
         {
             "id": identity,
@@ -85,6 +106,16 @@ def keep_inside(positions: FloatArray, inner_skull: Surface) -> FloatArray:
     """Move the sources that are too near the inner skull, or beyond it, to a safe depth.
 
     Dropping them would leave each participant with other sources.
+
+    Parameters
+    ----------
+    positions : array, shape (n_sources, 3)
+        In metres.
+
+    Returns
+    -------
+    array, shape (n_sources, 3)
+        A copy in which those have gone towards the centre, until they are about `MIN_DEPTH` deep.
     """
     index, centre = SurfaceIndex(inner_skull), inner_skull.points.mean(axis=0)
     positions = positions.copy()

@@ -39,10 +39,15 @@ class Target:
 def fit_head(
     points: Digitisation, target: Target, stray: float, *, rescale: bool = False
 ) -> tuple[FloatArray, FloatArray]:
-    """Align the fiducials, then refine on the head shape.
+    """Align the fiducials, then refine by iterated closest points (Besl and McKay, 1992).
+
+    Each step is a weighted least-squares fit of the head shape's distances along the scalp's
+    normals, of the fiducials, and of a prior on the stretch. Far points count less.
 
     Parameters
     ----------
+    points : Digitisation
+        In head coordinates, in metres.
     stray : float
         The last stage drops points further than this from the scalp, in metres.
     rescale : bool
@@ -51,8 +56,9 @@ def fit_head(
     Returns
     -------
     trans : array, shape (4, 4)
-        From head coordinates to those of the stretched target.
+        Rigid, from head coordinates to those of the stretched target.
     scale : array, shape (3,)
+        The target's stretch; ones without `rescale`.
     """
     trans, scale = align(points.fiducials, target.fiducials), np.ones(3)
     free = 9 if rescale else 6
@@ -77,6 +83,8 @@ def shape_misfit(points: Digitisation, scalp: SurfaceIndex, stray: float) -> str
     ----------
     points : Digitisation
         In the scalp's coordinates.
+    stray : float
+        A point further than this from the scalp is a stray, in metres.
     """
     if not len(points.shape):
         return ""

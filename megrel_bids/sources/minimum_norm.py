@@ -15,20 +15,25 @@ _RANK_TOLERANCE = 1e-10
 def minimum_norm_weights(
     leads: FloatArray, covariance: FloatArray, noise: FloatArray | None, depth: float, notes: Notes
 ) -> FloatArray:
-    """Each source's weights along its direction of most variance.
+    """Each source's minimum-norm weights, along its direction of most variance.
+
+    The operator is ``R Gᵀ (G R Gᵀ + λ² N)⁻¹`` (Dale and Sereno, 1993). The prior ``R`` is scaled so
+    that the whitened ``G R Gᵀ`` has a mean diagonal of 1, and ``λ² = 1 / (trace(N⁺C) / rank − 1)``,
+    but at most 100.
 
     Parameters
     ----------
     leads : array, shape (n_sources, 2, n_channels)
     covariance, noise : array, shape (n_channels, n_channels)
-        Of the recording and of its empty room, in the same band and inside the data's rank.
-        With no empty room, the noise is taken to be white.
+        ``C`` of the recording and ``N`` of its empty room, in the same band and inside the data's
+        rank. If `noise` is None, it is taken to be white, with a warning.
     depth : float
         A source's prior variance is its strongest field's power to the minus ``depth``.
 
     Returns
     -------
     array, shape (n_sources, n_channels)
+        From the channels to each source's moment, in A·m. The sign of a row is arbitrary.
     """
     whitener = _whitener(_white_noise(covariance, notes) if noise is None else noise)
     rank = len(whitener)

@@ -33,7 +33,7 @@ class Regions:
 def region_weights(
     weights: FloatArray, covariance: FloatArray, regions: Regions, signal: str
 ) -> FloatArray:
-    """The spatial filter of each region; a row of NaN where it has no source.
+    """The spatial filter of each region.
 
     Parameters
     ----------
@@ -41,10 +41,14 @@ def region_weights(
     covariance : array, shape (n_channels, n_channels)
         Of the data whose correlations choose or weight the sources.
     signal : {"best_source", "centroid", "functional_centroid"}
+        The source with the highest mean absolute correlation with the others (Garcés et al., 2016);
+        the most central one; or all of them, with their signs aligned, each weighted by its summed
+        correlation with the others (after Dimitriadis et al., 2018).
 
     Returns
     -------
     array, shape (n_regions, n_channels)
+        A row of NaN for a region with no source.
     """
     variances, axes = np.linalg.eigh(covariance)
     root = axes * np.sqrt(variances.clip(0))
@@ -84,16 +88,33 @@ _MIXES = {"best_source": _best_source, "functional_centroid": _functional_centro
 
 
 def region_means(values: FloatArray, regions: Regions) -> FloatArray:
-    """From (n_sources, ...) to the mean of each region, (n_regions, ...); NaN if it is empty."""
+    """The mean over each region's sources.
+
+    Parameters
+    ----------
+    values : array, shape (n_sources, ...)
+
+    Returns
+    -------
+    array, shape (n_regions, ...)
+        NaN for a region with no source.
+    """
     nothing = np.full(values.shape[1:], np.nan)
     return np.array([values[m].mean(axis=0) if len(m) else nothing for m in regions.members])
 
 
 def weight_correlation(weights: FloatArray) -> FloatArray:
-    """``bwc``: the absolute Pearson correlation between the rows of (n_regions, n_sensors).
+    """``bwc``: the absolute Pearson correlation of regions' weights (after Garcés et al., 2016).
 
-    The weights must be over the sensors themselves: a correlation changes with the basis.
-    The diagonal is NaN, as are the links of a region with no weights.
+    Parameters
+    ----------
+    weights : array, shape (n_regions, n_sensors)
+        Over the sensors themselves: a correlation changes with the basis.
+
+    Returns
+    -------
+    array, shape (n_regions, n_regions)
+        From 0 to 1. The diagonal is NaN, as are the links of a region with no weights.
     """
     centred = weights - weights.mean(axis=1, keepdims=True)
     centred /= np.linalg.norm(centred, axis=1, keepdims=True)

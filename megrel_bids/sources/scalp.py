@@ -35,7 +35,15 @@ def upright(image: Volume) -> Volume:
 
 
 def resample(image: Volume, affine: FloatArray, shape: tuple[int, ...]) -> Volume:
-    """The image on another grid, smoothed first if that is coarser."""
+    """The image on another grid, by linear interpolation; smoothed first if that is coarser.
+
+    Parameters
+    ----------
+    affine : array, shape (4, 4)
+        From the new grid's voxels to the image's scanner coordinates, in mm.
+    shape : tuple of int
+        The new grid's.
+    """
     coarsening = np.abs(np.linalg.det(affine)) ** (1 / 3) / image.voxel_mm
     widths = np.sqrt((coarsening**2 - 1).clip(0)) / 2.355
     smooth = ndimage.gaussian_filter(image.values, widths, output=np.float32)

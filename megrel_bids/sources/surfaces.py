@@ -62,12 +62,23 @@ class SurfaceIndex:
         self._tree = KDTree(self._samples, leafsize=32, balanced_tree=False, compact_nodes=False)
 
     def nearest(self, points: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """The nearest sample of the surface to each point, and the outward normal there."""
+        """The nearest of the surface's samples, which lie about 2 mm apart on a head.
+
+        Parameters
+        ----------
+        points : array, shape (n_points, 3)
+            In metres.
+
+        Returns
+        -------
+        feet, normals : array, shape (n_points, 3)
+            The samples, and the outward unit normals there.
+        """
         found = self._tree.query(points)[1]
         return self._samples[found], self._normals[found]
 
     def heights(self, points: FloatArray) -> FloatArray:
-        """Each point's distance from the surface, negative inside."""
+        """The distance of (n_points, 3) from the surface, in metres; negative inside."""
         feet, normals = self.nearest(points)
         along_normal = np.sum((points - feet) * normals, axis=1)
         # Beyond an edge the triangle's plane is nearer than the surface is.
@@ -83,7 +94,17 @@ def sphere_mesh(directions: FloatArray) -> Surface:
 
 
 def remesh(surface: Surface, sphere: Surface, centre: FloatArray) -> Surface:
-    """The mesh of ``sphere``, each vertex cast from ``centre`` onto ``surface``."""
+    """Put a surface on another mesh, by casting a ray for each vertex.
+
+    Parameters
+    ----------
+    surface : Surface
+        Each ray from `centre` must cross it once.
+    sphere : Surface
+        Of unit radius. It gives the rays' directions and the triangles.
+    centre : array, shape (3,)
+        In metres.
+    """
     corners = surface.points[surface.triangles] - centre
     corners = corners[np.abs(np.linalg.det(corners)) > 1e-15]
     candidates = KDTree(unit(corners.mean(axis=1))).query(sphere.points, k=16)[1]

@@ -55,7 +55,7 @@ class Warp:
 
 
 def warp_template(image: Volume, outline: Surface, min_correlation: float) -> Warp:
-    """An affine fit, then symmetric diffeomorphic registration. A failed warp raises.
+    """An affine fit, then symmetric diffeomorphic registration (Avants et al., 2008).
 
     Parameters
     ----------
@@ -63,6 +63,9 @@ def warp_template(image: Volume, outline: Surface, min_correlation: float) -> Wa
         A T1-weighted image, with or without the skull.
     outline : Surface
         What `find_scalp` gives; the search starts from it.
+    min_correlation : float
+        The warp raises if image and template then correlate by less, as it does if it folds or
+        stretches the template beyond belief.
     """
     model, brain = _template()
     affine = _fit_affine(image, 1000 * outline.points)

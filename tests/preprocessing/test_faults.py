@@ -83,7 +83,7 @@ def test_an_empty_room_that_differs_takes_the_same_steps():
     room["MEG 1013"] = 1e-9 * np.random.default_rng(0).normal(size=room.n_times)
     result, notes = run(recording, room, **PLAIN)
     assert result.quality["BadChannels"] == ["MEG0111", "MEG1013", "MEG2641"]
-    assert warned(notes, "left out of both: MEG1013, MEG2641")
+    assert warned(notes, "left out of both: MEG1013 and MEG2641")
     assert result.noise.ch_names == result.raw.ch_names
     noise, data = (
         scaled(result, x[:, inner(result)]) for x in (result.noise_data(), result.data())
