@@ -61,7 +61,7 @@ class Template:
 
 @cache
 def load_template() -> Template:
-    folder = _installed("mne", "data/fsaverage")
+    folder = Path(mne.__file__).parent / "data/fsaverage"
     from_mri = np.linalg.inv(mne.read_trans(folder / "fsaverage-trans.fif")["trans"])
     fiducials, _ = mne.io.read_fiducials(folder / "fsaverage-fiducials.fif", verbose="error")
     (scalp,) = mne.read_bem_surfaces(folder / "fsaverage-head.fif", verbose="error")

@@ -1,7 +1,7 @@
 """The template head, read from the data files of installed packages."""
 
 from functools import cache
-from importlib.metadata import distribution
+from importlib.util import find_spec
 from pathlib import Path
 
 import mne
@@ -39,7 +39,10 @@ def from_mni(points: FloatArray) -> FloatArray:
 
 def package_file(package: str, relative: str) -> Path:
     """A data file of an installed package, found without the cost of importing it."""
-    return Path(str(distribution(package).locate_file(relative)))
+    spec = find_spec(package)
+    if spec is None or spec.origin is None:
+        raise ModuleNotFoundError(f"{package} is not installed.")
+    return Path(spec.origin).parents[1] / relative
 
 
 def read_fif_surface(path: Path) -> Surface:
