@@ -7,10 +7,8 @@ from pathlib import Path
 from benchmarks.bounds import Figure
 from benchmarks.commands import python
 from benchmarks.comparison import measure
-from megrel_bids.dataset.files import BidsFile, Tree
-from megrel_bids.dataset.selection import Selection, select
-from megrel_bids.notes import Notes
-from megrel_bids.settings.dataset_settings import DatasetSettings
+from megrel_bids.dataset.index import Index
+from megrel_bids.dataset.queries import answering
 
 Sidecars = dict[str, dict[str, object]]
 
@@ -39,9 +37,11 @@ def write_names(root: Path, recordings: int) -> Path:
 
 
 def _by_megrel(root: Path) -> Sidecars:
-    tree, people = Tree(root), select(root, Selection(), DatasetSettings(), Notes())
-    paths = (each.path for person in people for each in person.recordings)
-    return {str(path): tree.sidecar(BidsFile.of(path)) for path in paths}
+    index = Index(root)
+    every = (versions for label in index.labels for versions in index.versions(label).values())
+    files = [each.file for versions in every for each in versions]
+    found = answering({"task": "rest"}, files, index.tree)
+    return {str(file.path): index.tree.sidecar(file) or {} for file in files if file.path in found}
 
 
 def _by_pybids(root: Path) -> Sidecars:
