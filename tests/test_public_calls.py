@@ -21,10 +21,6 @@ STANDARD = {
 # These have no underscore, but are not in MNE's reference, or only get round a header's lock.
 UNDOCUMENTED = {"apply_trans", "get_ras_to_neuromag_trans", "translation"}
 BACK_DOORS = {"__setitem__", "__dict__", "__setstate__"}
-# The readers of head positions rest on two of the undocumented functions.
-TOLERATED = {
-    "dataset": {"mne.transforms.apply_trans", "mne.transforms.get_ras_to_neuromag_trans"},
-}
 
 
 def is_private(name):
@@ -73,7 +69,6 @@ def test_no_private_name_is_used():
         f"{path.relative_to(root)}:{line}: {name}"
         for path, source in sources.items()
         for line, name in private_uses(source, own)
-        if name not in TOLERATED.get(path.parent.name, ())
     ]
     assert not found, "\n".join(found)
 

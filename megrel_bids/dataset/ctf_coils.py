@@ -6,7 +6,8 @@ from typing import Any
 import mne
 import numpy as np
 from mne.io.constants import FIFF
-from mne.transforms import Transform, apply_trans
+from mne.transforms import Transform
+from nibabel.affines import apply_affine
 
 from megrel_bids.arrays import FloatArray
 from megrel_bids.dataset import frames
@@ -49,7 +50,7 @@ def locate_head(raw: mne.io.BaseRaw, notes: Notes) -> tuple[FloatArray | None, F
     to_head = head_frame(tracked)
     info["dev_head_t"] = Transform("meg", "head", to_head)
     if coils is None or are_standard:
-        coils = apply_trans(to_head, tracked)
+        coils = apply_affine(to_head, tracked)
         native = _move_native_frame(info, coils)
     frames.set_points(info, CARDINAL, coils)
     return coils, native
@@ -107,10 +108,10 @@ def _move_native_frame(info: mne.Info, coils: FloatArray) -> FloatArray:
     native[:3, :2] = np.c_[forward, np.cross([0, 0, 1], forward)]
     change = native @ np.linalg.inv(or_plain_turn(native_frame(info)))
     for point in info["dig"] or ():
-        point["r"] = apply_trans(change, point["r"])
+        point["r"] = apply_affine(change, point["r"])
     for channel in info["chs"]:
         if channel["kind"] == FIFF.FIFFV_EEG_CH and channel["loc"][:3].any():
-            channel["loc"][:3] = apply_trans(change, channel["loc"][:3])
+            channel["loc"][:3] = apply_affine(change, channel["loc"][:3])
     to_native = np.linalg.inv(native) @ info["dev_head_t"]["trans"]
     for key, transform in (("ctf_head_t", native), ("dev_ctf_t", to_native)):
         if info[key] is not None:
@@ -151,8 +152,8 @@ def set_landmarks(
             continue
         if own is not None and frame_is_of_landmarks(landmarks, own, info):
             return
-        placed = apply_trans(or_plain_turn(native) if own is None else head_frame(own), landmarks)
-        beside = coils if own is None else apply_trans(head_frame(own), own)
+        placed = apply_affine(or_plain_turn(native) if own is None else head_frame(own), landmarks)
+        beside = coils if own is None else apply_affine(head_frame(own), own)
         furthest = np.linalg.norm(placed - beside, axis=1).max()
         if furthest > _FURTHEST_LANDMARK:
             notes.warn(

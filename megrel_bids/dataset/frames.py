@@ -5,7 +5,7 @@ from typing import Any
 import mne
 import numpy as np
 from mne.io.constants import FIFF
-from mne.transforms import get_ras_to_neuromag_trans
+from nibabel.affines import from_matvec
 from scipy.spatial.transform import Rotation
 
 from megrel_bids.arrays import FloatArray
@@ -32,8 +32,12 @@ def head_frame(fiducials: FloatArray) -> FloatArray:
     array, shape (4, 4)
         Rigid, from the frame of `fiducials`.
     """
-    lpa, nasion, rpa = fiducials
-    return get_ras_to_neuromag_trans(nasion, lpa, rpa)
+    lpa, nasion, rpa = np.asarray(fiducials, dtype=float)
+    x = (rpa - lpa) / np.linalg.norm(rpa - lpa)
+    origin = lpa + (nasion - lpa) @ x * x
+    y = (nasion - origin) / np.linalg.norm(nasion - origin)
+    rotation = np.array([x, y, np.cross(x, y)])
+    return from_matvec(rotation, -rotation @ origin)
 
 
 def align(points: FloatArray, onto: FloatArray) -> FloatArray:

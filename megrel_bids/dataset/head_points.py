@@ -6,7 +6,7 @@ from typing import Any
 
 import mne
 import numpy as np
-from mne.transforms import apply_trans
+from nibabel.affines import apply_affine
 
 from megrel_bids.arrays import FloatArray
 from megrel_bids.dataset import ctf_coils, frames
@@ -45,7 +45,7 @@ def complete_digitisation(raw: mne.io.BaseRaw, path: Path, files: Companions, no
         if path.suffix in KIT_EXTENSIONS:
             frame = place_kit(info, files, coordsystem, notes)
         elif (fiducials := _stated_fiducials(coordsystem, files, notes)) is not None:
-            frames.set_points(info, CARDINAL, apply_trans(head_frame(fiducials), fiducials))
+            frames.set_points(info, CARDINAL, apply_affine(head_frame(fiducials), fiducials))
     elif frames.is_system(info, KIT):
         refit_kit(info, notes)
     if frames.header_fiducials(info) is None or len(frames.header_points(info, SCALP)):
@@ -146,7 +146,7 @@ def _head_shape(
     for name, points in _point_files(paths, notes):
         own = _own_frame(info, points)
         for unit in _UNITS[:3] if len(points.others) else ():
-            shape = apply_trans(frame if own is None else own, points.others * unit)
+            shape = apply_affine(frame if own is None else own, points.others * unit)
             if _lies_on_a_head(shape):
                 return shape[:: -(-len(shape) // _MOST_HEAD_POINTS)]
         notes.warn(f"The points of {name} do not lie on the head; they were not used.")

@@ -5,7 +5,8 @@ from typing import Any
 
 import mne
 import numpy as np
-from mne.transforms import Transform, apply_trans
+from mne.transforms import Transform
+from nibabel.affines import apply_affine
 
 from megrel_bids.arrays import BoolArray, FloatArray
 from megrel_bids.dataset import frames
@@ -41,15 +42,15 @@ def place_kit(
             lacking = "digitised fiducials and marker coils" if files.markers else "marker file"
             raise MegrelError(f"the KIT recording has no {lacking}.")
         frame = head_frame(digitised[:3])
-        markers = [apply_trans(ALS_TO_RAS, _read_markers(path)) for path in files.markers]
-        to_head = _fit(markers, apply_trans(frame, digitised[3:]), files.markers[0].name, notes)
+        markers = [apply_affine(ALS_TO_RAS, _read_markers(path)) for path in files.markers]
+        to_head = _fit(markers, apply_affine(frame, digitised[3:]), files.markers[0].name, notes)
     except MegrelError as error:
         if error.exit_code != ExitCode.BAD_DATA:
             raise
         notes.warn(f"The head's position is unknown: {error}")
         return None
     info["dev_head_t"] = Transform("meg", "head", to_head)
-    frames.set_points(info, CARDINAL, apply_trans(frame, digitised[:3]))
+    frames.set_points(info, CARDINAL, apply_affine(frame, digitised[:3]))
     # A head shape shares the frame of the digitiser's file, but not that of coordsystem.json.
     return frame if files.coil_points else None
 
@@ -116,7 +117,7 @@ def _fit(measured: list[FloatArray], coils: FloatArray, source: str, notes: Note
 
 def _distances(markers: FloatArray, coils: FloatArray, used: BoolArray) -> FloatArray:
     """By how far a fit to the `used` coils misses each coil, in m, shape (n_coils,)."""
-    return np.linalg.norm(apply_trans(align(markers[used], coils[used]), markers) - coils, axis=1)
+    return np.linalg.norm(apply_affine(align(markers[used], coils[used]), markers) - coils, axis=1)
 
 
 def _poor_coil(markers: FloatArray, coils: FloatArray) -> tuple[int, float] | None:

@@ -20,6 +20,8 @@ TEXT_FILE, BIBTEX_FILE = "logs/CITATION.md", "logs/CITATION.bib"
 _SOFTWARE = {
     "mne": ("MNE-Python", " [@gramfort2013]"),
     "mne-bids": ("MNE-BIDS", " [@appelhoff2019]"),
+    "pybids": ("PyBIDS", ""),
+    "statsmodels": ("statsmodels", ""),
     "numpy": ("NumPy", " [@harris2020]"),
     "scipy": ("SciPy", " [@virtanen2020]"),
     "python": ("Python", ""),

@@ -149,7 +149,7 @@ def _describe(settings: Settings, notes: Notes) -> dict[str, Any]:
         "Confidence": options.confidence,
         "Grades": dict(zip(GRADES[1:], options.grades, strict=True)),
         "Settings": {"random_seed": settings.random_seed, **options.model_dump(mode="json")},
-        "Versions": software_versions(("numpy", "scipy", "pandas")),
+        "Versions": software_versions(("numpy", "scipy", "pandas", "statsmodels")),
         "Warnings": notes.warnings,
         "Methods": notes.methods,
     }
