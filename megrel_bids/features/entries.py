@@ -1,12 +1,13 @@
 """The forms in which a feature describes itself to the registry.
 
-The command's help reads the registry, so an entry names its heavy code through `later`.
+The command's help reads the registry, so an entry names its heavy code through `later`, or
+has it `compiled` at its first use.
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
-from functools import partial
+from functools import cache, partial
 from importlib import import_module
 from typing import Any, Literal, TypeVar
 
@@ -22,6 +23,16 @@ def later(package: str, name: str, **fixed: Any) -> Function:
 
 def _call(module: str, function: str, /, *arguments: Any, **keywords: Any) -> Any:
     return getattr(import_module(module), function)(*arguments, **keywords)
+
+
+def compiled(kernel: Function) -> Function:
+    """A loop over arrays, which Numba compiles when it is first called. It may reorder sums."""
+
+    @cache
+    def built() -> Function:
+        return import_module("numba").njit(cache=True, fastmath={"reassoc", "contract"})(kernel)
+
+    return lambda *arguments: built()(*arguments)
 
 
 def defined_in(namespace: Mapping[str, object], form: type[T]) -> tuple[T, ...]:
@@ -61,6 +72,13 @@ class Metric:
         near 1, and the further arguments, and returns None where it does not apply.
     gloss : str
         A few words under its label, where the description is too long.
+    most_nodes : int
+        Above 0 for a metric of a whole set, in which each link depends on all nodes. It is taken
+        between the regions of an atlas of at most this size, and neither at sensors nor from seeds.
+        Its `compute` gets the nodes once, at their own relative sizes, and last the `Notes`, or
+        None outside a run. It returns an array (nodes, nodes).
+    sidecar : mapping
+        Its own constants, for the sidecars of its results.
     """
 
     name: str
@@ -73,6 +91,8 @@ class Metric:
     floor: Floor = Floor.SCRAMBLED
     shortcut: Function | None = None
     gloss: str = ""
+    most_nodes: int = 0
+    sidecar: Mapping[str, object] = field(default_factory=dict, compare=False)
 
 
 @dataclass(frozen=True)
@@ -165,6 +185,9 @@ class Feature:
     steps : tuple of callable
         Each takes an `Analysis` of a recording or of its `floor`, and does nothing unless the
         settings ask for it.
+    checks : tuple of callable
+        Each takes the `Settings`, the participants and `Notes` before the participant level writes
+        anything, and raises if what is asked for cannot be done.
     attachments : tuple of str
         The endings of its other results that its analyses read, such as ``windows.npz``.
     answers, sections : tuple of callable
@@ -175,6 +198,7 @@ class Feature:
 
     floor: Floor
     steps: tuple[Function, ...]
+    checks: tuple[Function, ...] = ()
     metrics: tuple[Metric, ...] = ()
     tables: tuple[Table, ...] = ()
     attachments: tuple[str, ...] = ()

@@ -50,3 +50,6 @@ ROOM_FLOORED = [t.suffix for f in FEATURES for t in f.tables if f.floor is Floor
 COUPLINGS = {name: each for name, each in METRICS.items() if each.of != "weights"}
 """The metrics of the brain's signals. The others describe the beamformer."""
 ENVELOPES = [name for name, each in METRICS.items() if each.of == "envelopes"]
+WHOLE_SETS = [name for name, each in METRICS.items() if each.most_nodes]
+"""The metrics that exist only between all regions of an atlas."""
+CHECKS = [check for feature in FEATURES for check in feature.checks]

@@ -115,7 +115,7 @@ class ConnectivitySection(Section):
     """The window of `moving_average` and `means`."""
 
     segment_seconds: float = Field(default=4.0, ge=0.1, le=60)
-    """For `dwpli`, the length to which delta epochs are joined, and continuous data are cut."""
+    """For metrics of spectra, the length to which delta epochs are joined and spans are cut."""
 
 
 class GraphsSection(Section):

@@ -14,7 +14,7 @@ _MAX_SEEDS = 100
 
 
 class SeedsSection(Section):
-    """Points whose coupling is taken, in each of `connectivity.metrics` but `bwc`."""
+    """Points whose coupling is taken, in each of `connectivity.metrics` that couples a pair."""
 
     points: dict[Name, Point] = Field(default={}, max_length=_MAX_SEEDS)
     """Each seed's name, of letters and digits, and its MNI coordinates in mm."""

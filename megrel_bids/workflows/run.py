@@ -9,6 +9,7 @@ from megrel_bids.dataset.selection import select
 from megrel_bids.derivatives import output
 from megrel_bids.derivatives.locks import locked
 from megrel_bids.errors import ExitCode, MegrelError
+from megrel_bids.features.registry import CHECKS
 from megrel_bids.notes import Notes, logger
 from megrel_bids.settings import stored
 from megrel_bids.settings.all_settings import Settings
@@ -66,6 +67,8 @@ def _participant_level(request: RunRequest, log: LogFile, notes: Notes) -> None:
     settings, participants, anatomies = _choose(request, notes)
     if settings.head.anatomy != "none":
         check_atlas(settings)
+    for check in CHECKS:
+        check(settings, participants, notes)
     output_dir = request.output_dir
     output.require_ours(output_dir)
     refuse_downgrade(request)

@@ -1,6 +1,8 @@
 """What is described once is found everywhere, and a feature can be taken out whole."""
 
+import inspect
 import json
+import re
 import shutil
 import subprocess
 import sys
@@ -26,10 +28,12 @@ from tests.reports.folders import Parsed
 
 PACKAGE = Path(megrel_bids.__file__).parent
 MADE_UP = """
+import numpy as np
+
+from megrel_bids.features.entries import Metric
+
 
 def squared_locking(seeds, targets, epochs):
-    import numpy as np
-
     x, y = (each / np.abs(each) for each in (seeds, targets))
     return np.abs(x @ y.conj().T / x.shape[1]) ** 2
 
@@ -71,6 +75,13 @@ def test_no_entry_hides_another():
     assert all(name.isalnum() and name.islower() for name in registry.METRICS)
 
 
+@pytest.mark.parametrize("name", ["imcoh", "wpli", "ciplv", "saec", "paec"])
+def test_a_metric_of_a_module_of_its_own_is_named_nowhere_else(name):
+    word = re.compile(rf"\b{name}\b", re.IGNORECASE)
+    homes = [p for p in PACKAGE.rglob("*.py") if word.search(p.read_text(encoding="utf-8"))]
+    assert homes == [Path(inspect.getfile(registry.METRICS[name].compute))]
+
+
 def test_no_two_modules_share_a_name():
     names = Counter(path.stem for path in PACKAGE.rglob("*.py") if path.stem != "__init__")
     assert [name for name, count in names.items() if count > 1] == []
@@ -98,8 +109,7 @@ def copy(tmp_path):
 
 
 def test_a_new_metric_is_a_function_and_an_entry_in_one_file(copy, tmp_path):
-    with (copy / "megrel_bids/features/connectivity/metrics.py").open("a") as file:
-        file.write(MADE_UP)
+    (copy / "megrel_bids/features/connectivity/squared_metrics.py").write_text(MADE_UP)
     assert "sqplv" in megrel("--help", cwd=copy).stdout
 
     bids, out = tmp_path / "bids", tmp_path / "out"

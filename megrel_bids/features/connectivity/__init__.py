@@ -1,16 +1,27 @@
 """A matrix of each metric in each band, between sensors and between regions."""
 
 from functools import partial
+from importlib import import_module
+from pkgutil import iter_modules
 
-from megrel_bids.features.connectivity import metrics
 from megrel_bids.features.entries import Feature, Floor, GroupAnalysis, Metric, defined_in, later
 
 _own = partial(later, __name__)
 
+# Every entry in a module whose name ends in "metrics" is registered. Pages list them by kind.
+_KINDS = ("phases", "spectra", "envelopes", "weights")
+_MODULES = ["metrics", *(m.name for m in iter_modules(__path__) if m.name.endswith("_metrics"))]
+_METRICS = [
+    metric
+    for name in _MODULES
+    for metric in defined_in(vars(import_module(f"{__name__}.{name}")), Metric)
+]
+
 FEATURE = Feature(
     floor=Floor.SCRAMBLED,
     steps=(_own("connectivity_step:measure_connectivity"),),
-    metrics=defined_in(vars(metrics), Metric),
+    checks=(_own("node_limits:check_node_limits"),),
+    metrics=tuple(sorted(_METRICS, key=lambda metric: _KINDS.index(metric.of))),
     analyses=(
         GroupAnalysis(
             "kendall",

@@ -15,6 +15,7 @@ from megrel_bids.features.registry import METRICS
 from megrel_bids.measuring.analysis import Analysis, Place
 from megrel_bids.signals.bands import BandSignals
 from megrel_bids.signals.scrambling import shifted_apart
+from megrel_bids.wording import listed
 
 
 def coupling_options(analysis: Analysis) -> CouplingOptions:
@@ -31,6 +32,7 @@ def metric_sidecar(analysis: Analysis, metric: Metric, band: str, of_what: str =
         "Method": metric.name,
         "BandHz": analysis.bands[band],
         "SensorType": analysis.sensor_type,
+        **metric.sidecar,
     }
 
 
@@ -42,6 +44,10 @@ def measure_connectivity(analysis: Analysis) -> None:
         return
     if any(metric.of != "weights" for metric in metrics):
         analysis.notes.method("Connectivity was measured on band-limited analytic signals.")
+    whole_sets = [metric for metric in metrics if metric.most_nodes]
+    if whole_sets and places[0].where == SENSORS:
+        labels = listed([metric.label for metric in whole_sets])
+        analysis.notes.method(f"The sensors were left out of {labels}, for want of rank.")
     options = coupling_options(analysis)
     for band, edges in analysis.bands.items():
         components = analysis.band_signals(edges)
@@ -50,6 +56,8 @@ def measure_connectivity(analysis: Analysis) -> None:
             weights = place.weights(edges)
             signals = components.project(weights)
             for metric in metrics:
+                if metric.most_nodes and place.where == SENSORS:
+                    continue
                 if metric.of != "weights":
                     values = coupling(signals, metric.name, options, analysis.notes)
                     analysis.matrices[place.where, metric.name, band] = values

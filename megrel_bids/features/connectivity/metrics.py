@@ -1,6 +1,7 @@
-"""The metrics of connectivity, in the order of the pages. Every `Metric` here is registered.
+"""The metrics whose kernels seeds and windows share.
 
-A new one needs a function and an entry. NumPy may be imported here; heavier code goes by name.
+A new metric is a function and an entry, here or in a module ``*_metrics.py`` beside this one. Such
+a module may import NumPy. Its loops are `compiled`, and heavier code goes by name.
 """
 
 from functools import partial

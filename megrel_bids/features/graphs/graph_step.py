@@ -37,6 +37,8 @@ def measure_graphs(analysis: Analysis) -> None:
             if where == place.where
             for row in _graph_rows(weights, place.nodes, section)
         ]
+        if not rows:
+            continue
         sidecar = {
             "Description": "Graph measures of each connectivity matrix",
             "Units": "those of the weights, or their inverse for lengths and times",

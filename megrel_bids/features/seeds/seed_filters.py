@@ -3,9 +3,10 @@
 import numpy as np
 
 from megrel_bids.arrays import FloatArray, IntArray
-from megrel_bids.features.registry import COUPLINGS
+from megrel_bids.features.registry import COUPLINGS, WHOLE_SETS
 from megrel_bids.measuring.analysis import Analysis, Band
 from megrel_bids.sources.regions import Regions, region_weights
+from megrel_bids.wording import listed
 
 # Maps are too large to make for each length of the data too.
 MAPPED_DATA = ("", "floor")
@@ -15,7 +16,13 @@ def seed_metrics(analysis: Analysis) -> list[str]:
     """The metrics that seeds are measured in; none if there are no seeds or no sources."""
     if not analysis.settings.seeds.points or not analysis.sources:
         return []
-    return [metric for metric in analysis.settings.connectivity.metrics if metric in COUPLINGS]
+    chosen = [metric for metric in analysis.settings.connectivity.metrics if metric in COUPLINGS]
+    if whole_sets := [metric for metric in chosen if metric in WHOLE_SETS]:
+        analysis.notes.warn(
+            f"There are no seed maps or networks of seeds in {listed(whole_sets)}: sources are too "
+            "many to be orthogonalised at once."
+        )
+    return [metric for metric in chosen if metric not in WHOLE_SETS]
 
 
 def seed_extent(analysis: Analysis) -> str:

@@ -11,8 +11,8 @@ from megrel_bids.arrays import BoolArray, ComplexArray, FloatArray
 from megrel_bids.errors import ArgumentError
 from megrel_bids.features.connectivity.maths.coupling_options import (
     CouplingOptions,
-    dwpli_segments,
     envelope_recipe,
+    spectral_segments,
 )
 from megrel_bids.features.connectivity.maths.envelopes import (
     EnvelopeRecipe,
@@ -45,7 +45,7 @@ def coupling(
         Symmetric. NaN on the diagonal, and for a node that is flat or holds a NaN.
     """
     read, arguments = prepare(signals, metric, options, notes)
-    return _all_pairs(COUPLINGS[metric], read(signals), arguments)
+    return _all_pairs(COUPLINGS[metric], read(signals), arguments, notes)
 
 
 def connectivity(analytic: ArrayLike, metric: str) -> FloatArray:
@@ -58,8 +58,9 @@ def connectivity(analytic: ArrayLike, metric: str) -> FloatArray:
         count as one epoch.
     metric : str
         Any of ``--metrics`` but ``bwc``, such as ``"plv"`` or ``"oaec"``.
-        For ``dwpli`` each sample is an observation of the cross-spectrum. Neighbouring samples
-        are not independent, so this removes less of the bias than epochs do.
+        For a metric of spectra, such as ``dwpli``, each sample is an observation of the
+        cross-spectrum. Neighbouring samples are not independent, so more bias remains than their
+        number suggests.
 
     Returns
     -------
@@ -69,7 +70,8 @@ def connectivity(analytic: ArrayLike, metric: str) -> FloatArray:
     Raises
     ------
     MegrelError
-        If an argument is not as described. It is a ``ValueError`` too.
+        If an argument is not as described, or if a metric that orthogonalises all nodes at once
+        gets more of them than their rank. It is a ``ValueError`` too.
     """
     check_choice("metric", metric, COUPLINGS)
     values = as_matrix("analytic", analytic, "(nodes, samples)")
@@ -115,7 +117,7 @@ def prepare(
         return lambda nodes: nodes.analytic, (signals.epochs,)
     if COUPLINGS[metric].of == "envelopes":
         return lambda nodes: nodes.analytic, (envelope_recipe(signals, options, notes),)
-    segments = dwpli_segments(signals, options, notes)
+    segments = spectral_segments(signals, COUPLINGS[metric], options, notes)
     if len(segments) < 2 or not signals.spectra(segments[:1]).size:
         notes.warn(
             f"{metric} is n/a in the {signals.low:g}–{signals.high:g} Hz band: it needs two epochs "
@@ -125,10 +127,18 @@ def prepare(
     return lambda nodes: nodes.spectra(segments), ()
 
 
-def _all_pairs(metric: Metric, values: ComplexArray, arguments: tuple[Any, ...]) -> FloatArray:
+def _all_pairs(
+    metric: Metric, values: ComplexArray, arguments: tuple[Any, ...], notes: Notes | None = None
+) -> FloatArray:
     values = np.ascontiguousarray(values, dtype=np.complex128)
     directed = None
-    if metric.shortcut:
+    if metric.most_nodes:
+        scales = _scales(values)
+        directed, live = np.zeros((len(values), len(values))), scales > 0
+        if live.any():
+            nodes = values[live] * scales[live].min()
+            directed[np.ix_(live, live)] = metric.compute(nodes, *arguments, notes)
+    elif metric.shortcut:
         scales = _scales(values)
         directed, live = metric.shortcut(values, scales, *arguments), scales > 0
     if directed is None:

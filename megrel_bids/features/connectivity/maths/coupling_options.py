@@ -8,6 +8,7 @@ import numpy as np
 from megrel_bids.arrays import IntArray
 from megrel_bids.features.connectivity.maths import smoothing
 from megrel_bids.features.connectivity.maths.envelopes import EnvelopeRecipe
+from megrel_bids.features.entries import Metric
 from megrel_bids.notes import Notes
 from megrel_bids.signals.argument_checks import check_choice
 from megrel_bids.signals.bands import FEWEST_SEGMENTS, BandSignals
@@ -19,7 +20,7 @@ _FEWEST_POINTS = 20
 
 @dataclass(frozen=True)
 class CouplingOptions:
-    """How envelopes are smoothed, and how long the segments of ``dwpli`` are.
+    """How envelopes are smoothed, and how long the segments of spectra are.
 
     Attributes
     ----------
@@ -36,8 +37,8 @@ class CouplingOptions:
     window_seconds : float
         The window of ``moving_average`` and ``means``.
     segment_seconds : float
-        For ``dwpli``: the length to which epochs are joined for a delta band, and into which
-        continuous data are cut.
+        For metrics of spectra: the length to which epochs are joined for a delta band, and into
+        which continuous data are cut.
     delta_hz : float
         A band that ends at or under this frequency is a delta band.
     """
@@ -145,12 +146,15 @@ def _means_recipe(signals: BandSignals, asked: float, notes: Notes) -> EnvelopeR
     return EnvelopeRecipe(smoother)
 
 
-def dwpli_segments(signals: BandSignals, options: CouplingOptions, notes: Notes) -> IntArray:
-    """The segments that are the observations of ``dwpli``.
+def spectral_segments(
+    signals: BandSignals, metric: Metric, options: CouplingOptions, notes: Notes
+) -> IntArray:
+    """The segments that are the observations of a metric of spectra.
 
     Parameters
     ----------
     signals : BandSignals
+    metric : Metric
     options : CouplingOptions
     notes : Notes
         Gets the methods sentence, and a warning if the segments are shorter than was asked.
@@ -170,13 +174,13 @@ def dwpli_segments(signals: BandSignals, options: CouplingOptions, notes: Notes)
             segments, length = joined, to_join * length
         else:
             notes.warn(
-                f"There is too little unbroken data for dwpli on segments of {asked:g} s in the "
-                f"{_name(signals)}; {length / clean.sfreq:.3g} s was used."
+                f"There is too little unbroken data for {metric.name} on segments of {asked:g} s "
+                f"in the {_name(signals)}; {length / clean.sfreq:.3g} s was used."
             )
     bands = " in the delta band" if signals.high <= options.delta_hz else ""
     notes.method(
-        f"The debiased weighted phase lag index{bands} was taken from Hann-tapered spectra of "
-        f"{length / clean.sfreq:.3g} s segments [@vinck2011]."
+        f"The {metric.description.lower()}{bands} was taken from Hann-tapered spectra of "
+        f"{length / clean.sfreq:.3g} s segments."
     )
     return segments
 
