@@ -1,51 +1,8 @@
 """Debiased weighted phase lag index of 246 nodes, 150 epochs of 2 s at 500 Hz, in six bands."""
 
-import numpy as np
-from mne_connectivity import spectral_connectivity_epochs
-
 from benchmarks.comparison import Comparison
-from benchmarks.inputs import N_NODES, mixed_noise
-from megrel_bids.arrays import FloatArray
-from megrel_bids.features.connectivity.maths.coupling import connectivity, coupling
-from megrel_bids.features.connectivity.maths.coupling_options import CouplingOptions
-from megrel_bids.notes import Notes
-from megrel_bids.signals.bands import CleanSignals
-
-SFREQ, N_EPOCHS, LENGTH = 500.0, 150, 1000
-BANDS = ((1, 4), (4, 7), (8, 13), (13, 20), (20, 30), (30, 50))
+from benchmarks.lags import compare
 
 
 def prepare() -> Comparison:
-    data = mixed_noise(N_EPOCHS * LENGTH)
-    epoched = np.ascontiguousarray(data.reshape(N_NODES, N_EPOCHS, LENGTH).swapaxes(0, 1))
-    epochs = LENGTH * (np.arange(N_EPOCHS)[:, np.newaxis] + np.array([0, 1]))
-    links = np.tril_indices(N_NODES, -1)
-    # The peer cannot join epochs for the delta band alone.
-    options = CouplingOptions(segment_seconds=LENGTH / SFREQ)
-
-    def ours() -> FloatArray:
-        clean = CleanSignals(data, SFREQ, np.array([[0, data.shape[1]]]), epochs)
-        matrices = [coupling(clean.band(*band), "dwpli", options, Notes()) for band in BANDS]
-        return np.stack(matrices, axis=-1)[links]
-
-    def peer() -> FloatArray:
-        low, high = zip(*BANDS, strict=True)
-        result = spectral_connectivity_epochs(
-            epoched,
-            method="wpli2_debiased",
-            mode="fourier",
-            sfreq=SFREQ,
-            fmin=low,
-            fmax=high,
-            faverage=True,
-            verbose="error",
-        )
-        return result.get_data("dense")[links]
-
-    return Comparison(
-        ours,
-        peer,
-        peer_name="mne-connectivity",
-        target=12,
-        warm_up=lambda: connectivity(data[:3, :100] + 1j * data[3:6, :100], "dwpli"),
-    )
+    return compare("dwpli", "wpli2_debiased", n_epochs=150, target=12)

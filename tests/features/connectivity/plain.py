@@ -4,7 +4,10 @@ import mne
 import numpy as np
 from scipy.signal import butter, hilbert, sosfiltfilt
 
+from megrel_bids.features.registry import COUPLINGS, WHOLE_SETS
 from megrel_bids.signals.bands import CleanSignals
+
+PAIRWISE = [name for name in COUPLINGS if name not in WHOLE_SETS]
 
 
 def analytic_noise(n_nodes=5, n_samples=1500, seed=0):
@@ -49,6 +52,13 @@ def directed(x, y, metric, correlate=pearson):
     if metric == "dwpli":
         lag = cross.imag
         return (lag.sum() ** 2 - (lag**2).sum()) / (abs(lag).sum() ** 2 - (lag**2).sum())
+    if metric == "imcoh":
+        return abs(cross.imag.sum()) / np.linalg.norm(x) / np.linalg.norm(y)
+    if metric == "wpli":
+        return abs(cross.imag.sum()) / abs(cross.imag).sum()
+    if metric == "ciplv":
+        mean = np.exp(1j * np.angle(cross)).mean()
+        return abs(mean.imag) / np.sqrt(1 - mean.real**2)
     if metric == "aec":
         return correlate(abs(x), abs(y))
     if metric == "lcaec":

@@ -7,10 +7,9 @@ from numpy.testing import assert_allclose
 
 from megrel_bids.errors import MegrelError
 from megrel_bids.features.connectivity.maths.coupling import connectivity
-from megrel_bids.features.registry import COUPLINGS
-from tests.features.connectivity.plain import all_pairs, analytic_noise
+from tests.features.connectivity.plain import PAIRWISE, all_pairs, analytic_noise
 
-each_metric = pytest.mark.parametrize("metric", COUPLINGS)
+each_metric = pytest.mark.parametrize("metric", PAIRWISE)
 
 
 @each_metric
@@ -37,14 +36,15 @@ def test_agrees_with_mne_connectivity(metric, orthogonalize):
 
 def test_a_constant_lag_has_closed_forms():
     x = analytic_noise(1)[0]
-    values = {name: connectivity([x, 2 * x * np.exp(0.4j)], name)[0, 1] for name in COUPLINGS}
-    assert values == pytest.approx(dict.fromkeys(COUPLINGS, 1.0) | {"iplv": np.sin(0.4)}, abs=1e-6)
+    values = {name: connectivity([x, 2 * x * np.exp(0.4j)], name)[0, 1] for name in PAIRWISE}
+    sines = dict.fromkeys(["iplv", "imcoh"], np.sin(0.4))
+    assert values == pytest.approx(dict.fromkeys(PAIRWISE, 1.0) | sines, abs=1e-6)
 
 
 def test_a_copy_is_pure_leakage():
     x = analytic_noise(1)[0]
-    values = {name: connectivity([x, -0.3 * x], name)[0, 1] for name in COUPLINGS}
-    assert values == pytest.approx(dict.fromkeys(COUPLINGS, 0.0) | {"plv": 1, "aec": 1}, abs=1e-9)
+    values = {name: connectivity([x, -0.3 * x], name)[0, 1] for name in PAIRWISE}
+    assert values == pytest.approx(dict.fromkeys(PAIRWISE, 0.0) | {"plv": 1, "aec": 1}, abs=1e-9)
 
 
 @each_metric

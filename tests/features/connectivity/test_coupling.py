@@ -15,7 +15,14 @@ from megrel_bids.features.seeds.maths import seed_blocks
 from megrel_bids.features.seeds.maths.seed_blocks import seed_coupling
 from megrel_bids.notes import Notes
 from megrel_bids.signals.bands import CleanSignals
-from tests.features.connectivity.plain import all_pairs, directed, epoched, mne_analytic, pearson
+from tests.features.connectivity.plain import (
+    PAIRWISE,
+    all_pairs,
+    directed,
+    epoched,
+    mne_analytic,
+    pearson,
+)
 
 SFREQ = 200
 SPANS = [[0, 5300], [5500, 14000]]
@@ -158,16 +165,16 @@ def planted(seconds=300, strength=1.0):
 def test_planted_coupling_is_found_and_leakage_is_told_apart():
     band = epoched(planted(), SFREQ).band(13, 30)
     values = {metric: measure(band, metric) for metric in COUPLINGS}
-    for metric in "aec", "lcaec", "oaec":
+    for metric in "aec", "lcaec", "oaec", "saec", "paec":
         assert values[metric][0, 1] > 0.8
     for metric in "plv", "aec":
         assert values[metric][2, 3] > 0.4
-    for metric in "iplv", "pli", "dwpli":
+    for metric in "iplv", "pli", "dwpli", "imcoh", "ciplv":
         assert abs(values[metric][2, 3]) < 0.12
     for metric in "lcaec", "oaec":
         # Three standard errors of a correlation over 300 s at 1.25 Hz.
         assert abs(values[metric][2, 3]) < 3 / np.sqrt(375)
-    for metric in "iplv", "pli", "dwpli":
+    for metric in "iplv", "pli", "dwpli", "imcoh", "wpli", "ciplv":
         assert values[metric][2, 4] > 0.5
 
 
@@ -226,7 +233,7 @@ def test_flat_and_nan_nodes_are_missing(metric, envelope):
     assert_allclose(matrix, np.pad(expected, (0, 2), constant_values=np.nan), atol=1e-9)
 
 
-@pytest.mark.parametrize("metric", COUPLINGS)
+@pytest.mark.parametrize("metric", PAIRWISE)
 def test_seed_maps_in_blocks_are_rows_of_the_matrix(metric, monkeypatch):
     monkeypatch.setattr(seed_blocks, "_TARGET_VALUES_AT_ONCE", 1)
     band = epoched(mixed(), SFREQ, 4, SPANS).band(8, 13)
