@@ -15,6 +15,7 @@ _STUDIES = (
     "recovery",
     "studies",
     "fidelity",
+    "symmetric",
     "verdicts",
 )
 # The options that only some studies take.
