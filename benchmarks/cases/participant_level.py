@@ -70,7 +70,8 @@ def prepare() -> Comparison:
 
     def ours() -> Path:
         output = Path(mkdtemp(dir=scratch.name))
-        participant_level(bids, output)
+        # The script fits no spectra, and the case `spectral_model` times that.
+        participant_level(bids, output, "--set", "spectrum.enabled=false")
         return output / _MEG
 
     def peer() -> Path:

@@ -15,6 +15,7 @@ SCRAMBLED = "scrambled"
 SHIFTED = "shifted"
 # Why the headline table withholds "above the floor".
 OLDER_FLOOR, BURSTS = "older floor", "bursts"
+MOSTLY_MISSING = "mostly missing"
 # The columns of a group table that name a set of features, such as all links of plv in alpha.
 SET_KEYS = ["feature", "place", "metric", "band", "measure", "threshold"]
 

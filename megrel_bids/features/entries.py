@@ -110,6 +110,9 @@ class Measure:
         geometric means. Where a place has several, the pages lead with the last.
     over : str
         What it is a ratio to. Recordings that differ in that never meet in one ICC.
+    needs : str
+        What a sound recording may lack, such as ``peak``. The value is then missing, and the
+        share of those goes with every ICC.
     """
 
     name: str
@@ -120,6 +123,7 @@ class Measure:
     label: str = ""
     is_additive: bool = False
     over: Literal["", "noise", "bands"] = ""
+    needs: str = ""
 
     @property
     def called(self) -> str:
@@ -143,6 +147,12 @@ class Table:
         When its measures are in the group page's answer. ``alone``: if nothing else is there.
     is_correlated : bool
         Whether its rows also get Pearson's r between repeats.
+    noise_shares : callable or None
+        For measures to which the room's does not simply add. It takes a `Study` and a `Stack`,
+        and returns the room's share in each measure, by name.
+    is_tested_apart : bool
+        Whether its covariates' false discovery rate is controlled by itself, so that switching it
+        on moves no other q.
     """
 
     suffix: str
@@ -150,6 +160,8 @@ class Table:
     keys: tuple[str, ...] = ()
     on_first_screen: Literal["always", "above the floor", "alone"] = "always"
     is_correlated: bool = False
+    noise_shares: Function | None = None
+    is_tested_apart: bool = False
 
 
 @dataclass(frozen=True)

@@ -45,6 +45,9 @@ LOGARITHMS = {each.name: each.logarithm.name for each in _stored if each.is_addi
 """The measures of power, which span orders of magnitude, and the names of their logarithms."""
 MEASURES = {m.name: m for m in (*_stored, *(s.logarithm for s in _stored if s.is_additive))}
 
+NEEDS = {each.name: each.needs for each in _stored if each.needs}
+"""The measures that a sound recording may lack, and for want of what."""
+
 ROOM_FLOORED = [t.suffix for f in FEATURES for t in f.tables if f.floor is Floor.EMPTY_ROOM]
 """The tables whose floor is the empty room."""
 COUPLINGS = {name: each for name, each in METRICS.items() if each.of != "weights"}

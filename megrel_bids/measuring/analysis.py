@@ -68,6 +68,10 @@ class Analysis:
         The ``data`` entity of the results: empty for the recording itself.
     filters_from : Analysis or None
         For the floor: the analysis whose spatial filters these signals go through.
+    passband, line_hz
+        The band in which the data are whole, and the mains frequency if notches removed it.
+    quality : dict
+        What the steps add to ``qc.json``.
     matrices : dict
         The connectivity that has been measured, by (where, metric, band).
     """
@@ -83,6 +87,9 @@ class Analysis:
     notes: Notes
     data: str = ""
     filters_from: "Analysis | None" = None
+    passband: Band = (0.0, float("inf"))
+    line_hz: float | None = None
+    quality: dict[str, Any] = field(default_factory=dict, init=False)
     matrices: dict[tuple[str, str, str], FloatArray] = field(default_factory=dict, init=False)
     _made: dict[Hashable, Any] = field(default_factory=dict, init=False)
 

@@ -3,11 +3,14 @@
 import numpy as np
 import pandas as pd
 
+from megrel_bids.features.registry import TABLES
 from megrel_bids.reliability.covariate_terms import covariate_terms
 from megrel_bids.reliability.feature_sets import GEOMETRIC, FeatureSets
 from megrel_bids.reliability.maths.covariate_model import covariate_model, independent_columns
 from megrel_bids.reliability.maths.icc_columns import fdr
 from megrel_bids.reliability.study import Study
+
+_TESTED_APART = [name for name, table in TABLES.items() if table.is_tested_apart]
 
 
 def run(study: Study) -> None:
@@ -33,7 +36,8 @@ def run(study: Study) -> None:
     if not parts:
         return
     table = pd.concat(parts, ignore_index=True)
-    table.insert(table.columns.get_loc("p") + 1, "q", fdr(table["p"]))
+    family = table["feature"].where(table["feature"].isin(_TESTED_APART), "")
+    table.insert(table.columns.get_loc("p") + 1, "q", table["p"].groupby(family).transform(fdr))
     study.write("covariates", [table], f"Each set's mean against the covariates. {GEOMETRIC}")
     study.notes.method(
         "The mean of each set of features (geometric for absolute and dipole power) was "

@@ -8,7 +8,7 @@ import pandas as pd
 from megrel_bids.arrays import FloatArray, IntArray
 from megrel_bids.derivatives.names import SET_KEYS
 from megrel_bids.derivatives.tsv import MISSING
-from megrel_bids.features.registry import LOGARITHMS
+from megrel_bids.features.registry import LOGARITHMS, NEEDS
 from megrel_bids.reliability.stacks import Stack, mean
 
 GEOMETRIC = "The mean of absolute or dipole power is geometric."
@@ -53,6 +53,18 @@ class FeatureSets:
     def counts(self, flags: FloatArray) -> IntArray:
         """How many of each set's features are flagged."""
         return np.bincount(self.index, flags, len(self.keys)).astype(np.int64)
+
+    def missing_shares(self, stack: Stack) -> FloatArray:
+        """For sets that need something, such as a peak: the share of measured nodes with none."""
+        if "node" not in stack.keys or not self.keys["measure"].isin(NEEDS).any():
+            return np.full(len(self.keys), np.nan)
+        absent = np.isnan(stack.values)
+        nodes = pd.factorize(stack.keys["node"])[0]
+        present = pd.DataFrame(~absent.reshape(-1, len(nodes)).T)
+        measured = present.groupby(nodes).transform("any").to_numpy()
+        with np.errstate(invalid="ignore"):
+            shares = 1 - self.counts(present.sum(axis=1)) / self.counts(measured.sum(axis=1))
+        return np.where(self.keys["measure"].isin(NEEDS), shares, np.nan)
 
     def levels(self, values: FloatArray) -> FloatArray:
         """From a stack's values to (participants, repeats, sets): the mean of each set.

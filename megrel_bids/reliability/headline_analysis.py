@@ -7,8 +7,15 @@ import numpy as np
 import pandas as pd
 
 from megrel_bids.arrays import FloatArray
-from megrel_bids.derivatives.names import BURSTS, OLDER_FLOOR, SCRAMBLED, SENSORS, SET_KEYS
-from megrel_bids.features.registry import ENVELOPES, LOGARITHMS, ROOM_FLOORED
+from megrel_bids.derivatives.names import (
+    BURSTS,
+    MOSTLY_MISSING,
+    OLDER_FLOOR,
+    SCRAMBLED,
+    SENSORS,
+    SET_KEYS,
+)
+from megrel_bids.features.registry import ENVELOPES, LOGARITHMS, NEEDS, ROOM_FLOORED, TABLES
 from megrel_bids.reliability.bursts import bursts_explain, p_beyond_bursts
 from megrel_bids.reliability.feature_sets import FeatureSets
 from megrel_bids.reliability.maths import floors
@@ -22,7 +29,8 @@ _FLOOR_COLUMNS = [
     *("floor_icc", "floor_low", "floor_high", "floor_reference"),
     *("difference", "difference_low", "difference_high", "n_paired", "links_above_floor"),
 ]
-_LAST_COLUMNS = ["verdict", "leakage_share", "noise_share", "withheld"]
+_LAST_COLUMNS = ["verdict", "leakage_share", "noise_share", "withheld", "missing_share"]
+_OWN_SHARES = {name: table.noise_shares for name, table in TABLES.items() if table.noise_shares}
 
 
 def run(study: Study) -> None:
@@ -43,6 +51,7 @@ def run(study: Study) -> None:
                 by_bursts = bursts_explain(study, real)
             table = table.merge(comparison, how="left", on=SET_KEYS)
         table = table.reindex(columns=[*columns, "share"])
+        table["missing_share"] = FeatureSets.of(stack).missing_shares(stack)
         table["bursts"] = _bursts_beat_floor(table) | by_bursts
         table["leakage_share"] = table["leakage_share"].mask(_share_misleads(table))
         verdicts = [_verdict(study, row) for row in table.itertuples()]
@@ -72,6 +81,12 @@ def _estimates(study: Study, stack: Stack) -> tuple[pd.DataFrame, Resampled]:
 
 def _verdict(study: Study, row: Any) -> tuple[str | None, str | None]:
     """The verdict, and why "above the floor" is withheld where the numbers alone would give it."""
+    is_fair = round(row.icc, 12) >= study.options.grades[0]
+    if is_fair and row.measure in NEEDS and not np.isnan(row.share):
+        return _verdict_without_floor_icc(row)
+    # Noise bends a weak brain's slope the most, so it can lend an ICC that the room itself lacks.
+    if is_fair and row.feature in _OWN_SHARES and row.share >= floors.MOST:
+        return floors.EXPLAINED, None
     said = floors.Comparison(
         icc=row.icc,
         least_icc=row.ci_low,
@@ -88,6 +103,15 @@ def _verdict(study: Study, row: Any) -> tuple[str | None, str | None]:
     if isinstance(row.floor_reference, str) and row.floor_reference != SCRAMBLED:
         return floors.UNDECIDED, OLDER_FLOOR
     return (floors.UNDECIDED, BURSTS) if row.bursts else (said, None)
+
+
+def _verdict_without_floor_icc(row: Any) -> tuple[str, str | None]:
+    """A room with no peak lends a peak nothing. The few who have one speak for no cohort."""
+    if not (row.share < floors.NEGLIGIBLE and row.ci_low > 0):
+        return floors.UNDECIDED, None
+    if row.missing_share >= floors.MOST:
+        return floors.UNDECIDED, MOSTLY_MISSING
+    return floors.ABOVE, None
 
 
 def _bursts_beat_floor(sets: pd.DataFrame) -> pd.Series:
@@ -148,6 +172,12 @@ def _against_floor(
         difference_high=difference_high,
         n_paired=difference.n,
     )
+    if shares := _OWN_SHARES.get(real.kind.suffix):
+        # A room has a peak only here and there, by chance, so the ICC of those is no floor.
+        numbers = table.columns.difference([*SET_KEYS, "floor_reference"])
+        table[numbers] = table[numbers].mask(table["measure"].isin(NEEDS), axis=0)
+        share = table["measure"].map(shares(study, real)).astype(float)
+        return table.assign(noise_share=share, share=share)
     if real.kind.suffix in ROOM_FLOORED:
         share = _noise_share(real, floor, sets)
         return table.assign(noise_share=share, share=share)

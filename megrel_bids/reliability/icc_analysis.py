@@ -8,6 +8,7 @@ import pandas as pd
 from megrel_bids.arrays import FloatArray
 from megrel_bids.derivatives.names import SCRAMBLED
 from megrel_bids.errors import MegrelError
+from megrel_bids.features.registry import NEEDS
 from megrel_bids.reliability.feature_sets import GEOMETRIC, FeatureSets
 from megrel_bids.reliability.maths.anova import usable_values
 from megrel_bids.reliability.maths.icc_columns import GRADES, icc_columns
@@ -20,7 +21,8 @@ def run(study: Study) -> None:
     for stack in study.repeated(study.cohort.kinds()):
         stats, sets = _write_iccs(study, stack), FeatureSets.of(stack)
         floor = _write_floor(study, stack)
-        summaries.append(_summary(stats, sets).assign(floor_mean=sets.means(floor)))
+        summary = _summary(stats, sets).assign(floor_mean=sets.means(floor))
+        summaries.append(summary.assign(missing_share=sets.missing_shares(stack)))
         means.append(_means(study, stack, sets))
         if stack.kind.suffix == "relmat":
             nodes[stack.kind.where].append(_by_node(stack, stats["icc"].to_numpy(), floor))
@@ -61,7 +63,9 @@ def _write_floor(study: Study, stack: Stack) -> FloatArray:
     kind = floor_of(stack.kind)
     for floor in study.repeated([kind] if kind in study.cohort else []):
         iccs = _write_iccs(study, floor)["icc"].set_axis(floor.ids)
-        return iccs.reindex(stack.ids).to_numpy()
+        # A room has a peak only here and there, by chance, so the ICC of those is no floor.
+        by_chance = stack.keys.reindex(columns=["measure"])["measure"].isin(NEEDS)
+        return np.where(by_chance, np.nan, iccs.reindex(stack.ids))
     return np.full(len(stack.ids), np.nan)
 
 

@@ -189,7 +189,7 @@ class Cohort:
         """Values against different noise, or shares of different bands, are not one quantity."""
         keys, is_floor = features.keys, kind.data == "floor"
         if is_floor and kind.suffix in ROOM_FLOORED:
-            self._drop_shared_rooms(features)
+            features.values[self.shared_rooms()] = np.nan
         measures = keys["measure"] if kind.suffix == "power" else pd.Series(kind.meas, keys.index)
         against_noise = ~measures.isin(_WITHOUT_REFERENCE).to_numpy() | is_floor
         reference = self._keep_one_basis(
@@ -208,21 +208,23 @@ class Cohort:
             f"Relative power in {kind.where} uses only the recordings with the bands",
         )
 
-    def _drop_shared_rooms(self, features: Features) -> None:
-        """A room agrees with itself, so it counts in only the first repeat that has it."""
+    def shared_rooms(self) -> BoolArray:
+        """The recordings whose room an earlier repeat has too. A room agrees with itself."""
+        shared = np.zeros(len(self.cells), dtype=bool)
         first_repeat: dict[tuple[int, str], int] = {}
         sharing = set()
         for index in sorted(range(len(self.cells)), key=self.cells.__getitem__):
             (participant, repeat), facts = self.cells[index], self.recordings[index].facts
             room = facts.get("EmptyRoomDigest") or facts.get("EmptyRoom")
             if room and first_repeat.setdefault((participant, str(room)), repeat) != repeat:
-                features.values[index] = np.nan
+                shared[index] = True
                 sharing.add(participant)
         if sharing:
             self._notes.warn(
                 f"{len(sharing)} participants have one empty room for several repeats. It would "
                 "be perfectly reliable, so those repeats were left out of the floor of power."
             )
+        return shared
 
     def _keep_one_basis(
         self, features: Features, bases: list[str], dependent: BoolArray, warning: str

@@ -51,6 +51,11 @@ def measure_name(metric: str, measure: str = "", threshold: str = "") -> str:
     return " ".join(filter(None, words))
 
 
+def some_share(share: float) -> str:
+    """As a percentage that rounding makes neither none nor all."""
+    return "<1%" if 0 < share < 0.01 else ">99%" if 0.99 < share < 1 else f"{share:.0%}"
+
+
 def place_name(place: str) -> str:
     kind, _, label = place.partition("-")
     return _PLACES.get(place, f"{label} regions" if kind == "atlas" else label)

@@ -19,7 +19,13 @@ from megrel_bids.settings.similarity_settings import SeedSearchSettings
 from megrel_bids.settings.source_settings import SourceSettings
 
 # These say which results are made, and change none of them, so a later run may add to them.
-ADDITIVE_KEYS = ("connectivity.metrics", "controls.lengths", "controls.floor", "power.dipole_power")
+ADDITIVE_KEYS = (
+    "connectivity.metrics",
+    "controls.lengths",
+    "controls.floor",
+    "power.dipole_power",
+    "spectrum.enabled",
+)
 
 # These name, pair or find things, and may differ between machines and jobs.
 _NEUTRAL_KEYS = ("preset", "dataset.repeats", "head.fs_subjects_dir", "atlas.directory")

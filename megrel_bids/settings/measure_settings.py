@@ -1,8 +1,8 @@
 """Settings of the measures that each recording yields."""
 
-from typing import TYPE_CHECKING, Annotated, Literal, TypeVar
+from typing import TYPE_CHECKING, Annotated, Literal, Self, TypeVar
 
-from pydantic import AfterValidator, Field, StringConstraints
+from pydantic import AfterValidator, Field, StringConstraints, model_validator
 
 from megrel_bids.features.registry import METRICS
 from megrel_bids.limits import MAX_BANDS
@@ -73,6 +73,43 @@ class PowerSection(Section):
 
     both_sensor_types: bool = False
     """On a system with two types of sensor, also take source power from the other type."""
+
+
+class SpectrumSection(Section):
+    """The shape of the spectrum: its aperiodic part and its alpha peak, in `power.spaces`."""
+
+    enabled: bool = True
+    """Fit it at each sensor and region."""
+
+    band: Band = (2.0, 40.0)
+    """The range of the fit in Hz: an octave and 10 Hz or more, and up to 45 Hz."""
+
+    peak_band: Band = (7.0, 14.0)
+    """The range whose highest peak gives `peak_frequency` and `peak_power`."""
+
+    peak_width_limits: Band = (2.0, 12.0)
+    """As in fooof: the limits of twice a peak's standard deviation, in Hz."""
+
+    max_n_peaks: int = Field(default=6, ge=1, le=20)
+    """As in fooof: the most peaks in one fit."""
+
+    min_peak_height: float = Field(default=0.1, ge=0, le=10)
+    """As in fooof: the least height of a peak, in log10 of power."""
+
+    peak_threshold: float = Field(default=2.0, ge=0, le=100)
+    """As in fooof: the same, in standard deviations of the flattened spectrum."""
+
+    peak_chance_sds: float = Field(default=4.0, ge=0, le=100)
+    """A peak is `n/a` unless it is this many times as high as the spectrum scatters by chance."""
+
+    @model_validator(mode="after")
+    def _check_bands(self) -> Self:
+        low, high = self.band
+        if not max(2 * low, low + 10) <= high <= 45:
+            raise ValueError("spectrum.band must span an octave and 10 Hz, and end by 45 Hz")
+        if not low <= self.peak_band[0] < self.peak_band[1] <= high:
+            raise ValueError("spectrum.peak_band must lie within spectrum.band")
+        return self
 
 
 class ConnectivitySection(Section):
@@ -158,6 +195,7 @@ class MeasureSettings(Section):
     """Each band's name, of letters and digits, and its edges in Hz."""
 
     power: PowerSection = PowerSection()
+    spectrum: SpectrumSection = SpectrumSection()
     connectivity: ConnectivitySection = ConnectivitySection()
     graphs: GraphsSection = GraphsSection()
     controls: ControlsSection = ControlsSection()

@@ -28,9 +28,11 @@ def read_stored(output_dir: Path) -> Settings | None:
     if not path.is_file():
         return None
     values = read_settings_file(path, Notes())
-    # A file from before this setting must not switch it on in a study's preset.
+    # A file from before these settings must not switch them on in a study's preset.
     if (preset := str(values.get("preset"))) in preset_files():
-        values.setdefault("power.dipole_power", load_preset(preset).power.dipole_power)
+        usual = load_preset(preset).flat()
+        for key in ("power.dipole_power", "spectrum.enabled"):
+            values.setdefault(key, usual[key])
     return override(Settings(), values, str(path))
 
 

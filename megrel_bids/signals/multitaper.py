@@ -26,11 +26,14 @@ class CrossSpectra:
         The mean of ``x xᴴ`` over epochs and tapers.
     bandwidth : float
         The full width in Hz over which the tapers really smoothed.
+    averages : int
+        The number of periodograms in each mean: epochs times tapers.
     """
 
     frequencies: FloatArray
     matrices: ComplexArray
     bandwidth: float
+    averages: int
 
     def psd(self, weights: FloatArray) -> FloatArray:
         """The power spectral density of weighted sums of the signals.
@@ -133,7 +136,7 @@ def cross_spectra(
         f"Spectra were estimated with DPSS tapers (±{bandwidth / 2:.3g} Hz) and averaged over "
         f"epochs of {seconds:.3g} s [@thomson1982]."
     )
-    return CrossSpectra(frequencies, matrices, bandwidth)
+    return CrossSpectra(frequencies, matrices, bandwidth, len(segments) * len(tapers))
 
 
 def _tapers(length: int, half_bandwidth: float) -> FloatArray:

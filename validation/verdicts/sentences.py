@@ -187,6 +187,8 @@ class _Page:
     def _personal(self, suffix: str) -> Iterator[Any]:
         """Leakage is personal, so the matrices of the metrics that keep it are."""
         for row in self._table(suffix).itertuples():
+            if getattr(row, "feature", "connectivity") != "connectivity":
+                continue
             if self.strangers or row.metric in _LEAKY:
                 yield row
 

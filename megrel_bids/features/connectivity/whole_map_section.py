@@ -28,6 +28,10 @@ def section(condition: Condition) -> Section:
     found: dict[str, list[tuple[pd.DataFrame, str]]] = {}
     for suffix in ("kendall", "identification"):
         for place, rows, result in condition.by_place(suffix):
+            if "feature" in rows:
+                rows = rows[rows["feature"] == "connectivity"]
+            if rows.empty:
+                continue
             if suffix == "kendall":
                 keys = ["metric", "band"]
                 rows = chance.beside(condition, rows, result, keys, "w_within", "w_between")

@@ -1,4 +1,4 @@
-"""Spectra and band power, at the sensors and in source space."""
+"""Spectra, their shape and band power, at the sensors and in source space."""
 
 from functools import partial
 
@@ -33,6 +33,27 @@ DIPOLE_POWER = Measure(
     axis_unit="(A·m)²/Hz",
     is_additive=True,
 )
+EXPONENT = Measure("aperiodic_exponent", "χ of the spectrum's aperiodic part, which falls as 1/f^χ")
+OFFSET = Measure(
+    "aperiodic_offset",
+    "The common logarithm of that part's density at 1 Hz",
+    units="log10 of T²/Hz; of (T/m)²/Hz for planar gradiometers",
+    source_units="log10 of (A·m)²/Hz",
+)
+PEAK_FREQUENCY = Measure(
+    "peak_frequency",
+    "The centre of the highest peak in `spectrum.peak_band`; `n/a` with no peak",
+    units="Hz",
+    axis_unit="Hz",
+    needs="peak",
+)
+PEAK_POWER = Measure(
+    "peak_power",
+    "That peak's height over the aperiodic part",
+    units="log10 of a ratio of powers",
+    needs="peak",
+)
+SHAPE = (EXPONENT, OFFSET, PEAK_FREQUENCY, PEAK_POWER)
 
 FEATURE = Feature(
     floor=Floor.EMPTY_ROOM,
@@ -41,6 +62,7 @@ FEATURE = Feature(
         _own("source_power_step:measure_source_power"),
         _own("source_power_step:measure_other_sensors"),
         _own("source_power_step:measure_source_variance"),
+        _own("spectrum_step:measure_spectrum"),
     ),
     tables=(
         Table(
@@ -48,7 +70,15 @@ FEATURE = Feature(
             (ABSOLUTE, RELATIVE, ALPHA_FREQUENCY, DIPOLE_POWER),
             keys=("node", "band", "measure"),
         ),
+        Table(
+            "spectrum",
+            SHAPE,
+            keys=("node", "measure"),
+            noise_shares=_own("spectrum_floor:noise_shares"),
+            is_tested_apart=True,
+        ),
     ),
+    attachments=("psd.tsv",),
     analyses=(
         GroupAnalysis(
             "sensortypes",
@@ -69,10 +99,12 @@ FEATURE = Feature(
         ),
     ),
     sections=(
+        _own("spectrum_section:section"),
+        _own("fingerprint_section:section"),
         _own("sensor_power_section:section"),
         _own("sensor_power_section:empty_room_section"),
         _own("power_checks_section:variation_section"),
         _own("power_checks_section:sensor_types_section"),
     ),
-    own_sections=(_own("own_power_section:section"),),
+    own_sections=(_own("spectrum_section:own_section"), _own("own_power_section:section")),
 )

@@ -37,7 +37,7 @@ def measure_source_power(analysis: Analysis) -> None:
         analysis.notes.warn("The epochs are too short for any band, so there is no source power.")
         return
     fitted = analysis.filters_from or analysis
-    filters = fitted.once("broadband DICS", lambda: _filters(fitted, fitted.broadband))
+    filters = fitted.once("broadband DICS", lambda: band_filters(fitted, fitted.broadband))
     values = _relative(analysis, filters, spectra)
     # The empty room over itself is 1, so the floor has no absolute power.
     if not analysis.filters_from:
@@ -66,7 +66,8 @@ def measure_source_power(analysis: Analysis) -> None:
         power_table(regions.names, means),
         {"Description": "Band power, averaged over a region's sources", **sidecar},
     )
-    if not analysis.data:
+    # The room's spectra show what a fingerprint owes to the filters alone.
+    if not analysis.data or (analysis.filters_from and analysis.settings.spectrum.enabled):
         analysis.writer.table(
             analysis.name("psd", where),
             psd_table(regions.names, spectra.frequencies, psd),
@@ -113,7 +114,7 @@ def measure_source_variance(analysis: Analysis) -> None:
     analysis.notes.method("A source's power in a band was the variance of its signal there.")
 
 
-def _filters(analysis: Analysis, band: Band) -> ComplexArray:
+def band_filters(analysis: Analysis, band: Band) -> ComplexArray:
     assert analysis.sources
     matrix = analysis.spectra(analysis.sensor_type).band(*band)
     loading = analysis.settings.inverse.loading
@@ -137,7 +138,7 @@ def _absolute(analysis: Analysis, spectra: CrossSpectra) -> PowerValues:
         if np.isnan(signal := spectra.band(*edges)).any():
             values[band, "absolute"] = np.full(len(analysis.sources.leads), np.nan)
             continue
-        filters = _filters(analysis, edges)
+        filters = band_filters(analysis, edges)
         values[band, "absolute"] = dics_power(filters, signal) / dics_power(filters, noise)
     return values
 

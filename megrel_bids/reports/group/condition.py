@@ -7,7 +7,7 @@ from functools import cached_property
 import pandas as pd
 
 from megrel_bids.derivatives.names import SET_KEYS
-from megrel_bids.features.registry import COUPLINGS, LOGARITHMS, METRICS, TABLES
+from megrel_bids.features.registry import COUPLINGS, LOGARITHMS, METRICS, NEEDS, TABLES
 from megrel_bids.reports import labels, tables
 from megrel_bids.reports.blocks import Block, tabs
 from megrel_bids.reports.folder import Folder, Json, Result, Results
@@ -73,7 +73,22 @@ class Condition(Results):
         }
         names = {row: opening(labels.measure_name(*row[1:4]) or row[0]) for row in order}
         named = table.assign(name=pd.Series([names[row] for row in rows], dtype=object))
+        if keys["measure"].isin(NEEDS).any():
+            places = table.get("place", [result.name.where] * len(table))
+            pairs = zip(places, table["measure"], strict=True)
+            named["name"] += [self._missing.get(pair, "") for pair in pairs]
         return named.iloc[sorted(range(len(rows)), key=lambda index: order[rows[index]])]
+
+    @cached_property
+    def _missing(self) -> dict[tuple[str, str], str]:
+        """What follows a name, by place and measure: an ICC over those with a peak can flatter."""
+        result = self.one("summary") or self.one("headline")
+        if result is None or "missing_share" not in result.table:
+            return {}
+        return {
+            (row.place, row.measure): f" ({labels.some_share(row.missing_share)} missing)"
+            for row in result.table.query("missing_share > 0").itertuples()
+        }
 
     def by_place(self, suffix: str) -> Iterator[tuple[str, pd.DataFrame, Result]]:
         """The rows of each place, whether it has a file of its own or a ``place`` column."""

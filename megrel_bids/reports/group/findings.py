@@ -5,12 +5,12 @@ from typing import Any
 import pandas as pd
 from scipy.special import stdtrit
 
-from megrel_bids.derivatives.names import BURSTS, OLDER_FLOOR, SCRAMBLED
-from megrel_bids.features.registry import ROOM_FLOORED
+from megrel_bids.derivatives.names import BURSTS, MOSTLY_MISSING, OLDER_FLOOR, SCRAMBLED
+from megrel_bids.features.registry import NEEDS, ROOM_FLOORED
 from megrel_bids.reliability.maths.floors import ABOVE, EXPLAINED, NEGLIGIBLE, NO_FLOOR, UNDECIDED
 from megrel_bids.reports.group.condition import Condition
 from megrel_bids.reports.group.grid import leakage_text, share_text
-from megrel_bids.reports.labels import measure_name
+from megrel_bids.reports.labels import measure_name, some_share
 from megrel_bids.reports.tables import decimals, span
 from megrel_bids.wording import listed, opening
 
@@ -53,6 +53,14 @@ def _beyond_luck(row: Any, tried: int, confidence: float) -> bool:
 
 def headline(rows: pd.DataFrame, confidence: float) -> str:
     top = best(rows)
+    title = _title(top, rows, confidence)
+    missing = getattr(top, "missing_share", 0)
+    if missing > 0 and title.startswith(opening(_called(top))):
+        return f"{title}; {some_share(missing)} of spectra have no {NEEDS[top.measure]}"
+    return title
+
+
+def _title(top: Any, rows: pd.DataFrame, confidence: float) -> str:
     if top.verdict == ABOVE and not _beyond_luck(top, len(rows), confidence):
         return f"{opening(_called(top))} comes first, but among so many measures that may be luck"
     if top.verdict == ABOVE:
@@ -88,11 +96,21 @@ def _called(row: Any) -> str:
 def _sentence(condition: Condition, row: Any) -> str:
     interval = span(row.ci_low, row.ci_high)
     size = f"ICC {condition.icc_text(row.icc)}, {condition.confidence} interval {interval}"
+    if getattr(row, "missing_share", 0) > 0:
+        size += f"; no {NEEDS[row.measure]} in {some_share(row.missing_share)} of spectra"
     if row.verdict not in _AGAINST_FLOOR:
         return f"the best, {_called(row)}, is {row.grade} on average ({size})."
     ending = _AGAINST_FLOOR[row.verdict].format(floor=decimals(row.floor_icc))
     if getattr(row, "withheld", None) in WITHHELD:
         ending = f", against a floor of {decimals(row.floor_icc)} that may be too low."
+    elif getattr(row, "withheld", None) == MOSTLY_MISSING:
+        ending = ", which speaks only for the few that have one."
+    elif row.measure in NEEDS and row.verdict != NO_FLOOR:
+        doubt = "" if row.ci_low > 0 else ", which may be chance"
+        room = f"The empty room has a {NEEDS[row.measure]} too in {share_text(row.noise_share)}"
+        ending = f"{doubt}. {room} of the cases."
+    elif row.verdict == EXPLAINED and row.floor_icc < row.icc / 2:
+        ending = f", but the room's noise makes {share_text(row.noise_share)} of what is stable."
     elif leakage := leakage_text(row):
         ending += f" Leakage makes {leakage} of what is stable in it."
     elif row.verdict == ABOVE and pd.notna(getattr(row, "noise_share", None)):

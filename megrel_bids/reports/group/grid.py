@@ -31,7 +31,10 @@ class Estimate:
 
 @dataclass(frozen=True)
 class Grid:
-    """`rows` and `columns` map each heading to its second line."""
+    """`rows` and `columns` map each heading to its second line.
+
+    `bandless` names the measures that have no band. Their cells have "" for one.
+    """
 
     template: ClassVar[str] = "grid"
     title: str
@@ -40,6 +43,7 @@ class Grid:
     cells: Mapping[tuple[str, str], Estimate]
     confidence: str
     files: Sequence[str]
+    bandless: Sequence[str] = ()
 
     @property
     def verdicts(self) -> set[str]:
@@ -60,13 +64,14 @@ def grid(condition: Condition, rows: pd.DataFrame, title: str, file: str) -> Gri
     if rows.empty:
         return None
     edges = condition.folder.bands
-    explained = rows[["name", "metric", "measure"]].itertuples(index=False)
+    banded = rows[rows["band"] != ""]
+    explained = banded[["name", "metric", "measure"]].itertuples(index=False)
     return Grid(
         title,
         {n: "" if measure else metric_gloss(m) for n, m, measure in explained},
         {
             band: "{:g}–{:g} Hz".format(*edges[band]) if band in edges else ""
-            for band in condition.bands(rows)
+            for band in condition.bands(banded)
         },
         {
             (row.name, row.band): _estimate(row, condition.icc_text(row.icc))
@@ -74,6 +79,7 @@ def grid(condition: Condition, rows: pd.DataFrame, title: str, file: str) -> Gri
         },
         condition.confidence,
         [file],
+        list(rows.loc[rows["band"] == "", "name"].unique()),
     )
 
 

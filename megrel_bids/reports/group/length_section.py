@@ -57,6 +57,7 @@ section = Tabbed(
     _pane,
     "How long should you record?",
     "The mean ICC from only the first seconds of clean data, on the same recordings at every "
-    "length. Where a curve still rises at its end, a longer recording would help.",
+    "length. Where a curve still rises at its end, a longer recording would help. A peak counts "
+    "only where it shows at every length, so more are missing here than its name says.",
     "Length",
 )

@@ -18,14 +18,20 @@ def section(condition: Condition) -> Section:
     for result in condition.find("icc", desc="power", extension=".tsv") + condition.find("nodes"):
         rows = condition.rows(result).assign(file=result.file)
         by_place.setdefault(result.name.where, []).append(rows)
-    panes = {
+    panes: dict[str, list[Block | None]] = {
         labels.place_name(place): [_nodes(condition, place, pd.concat(by_place[place]))]
         for place in sorted(by_place, key=labels.place_order)
     }
+    for result in condition.find("icc", desc="spectrum", extension=".tsv"):
+        place, rows = result.name.where, condition.rows(result).assign(file=result.file)
+        # With no band, the measures stand side by side.
+        rows = rows.assign(band=rows["name"], name="Shape of the spectrum")
+        panes.setdefault(labels.place_name(place), []).append(_nodes(condition, place, rows))
     return Section(
         "Where is it reliable?",
         tabs(panes | dict(_dense(condition))),
-        "For power, the ICC at each place. For connectivity, the mean ICC of the place's links.",
+        "For power and the spectrum's shape, the ICC at each place. For connectivity, the mean "
+        "ICC of the place's links.",
         "Maps",
     )
 

@@ -139,12 +139,14 @@ def _measure(job: RecordingJob, folder: Path, writer: ResultWriter, notes: Notes
     }
     edges = [high for _, high in (*bands.values(), settings.power.alpha_band)]
     top_hz = min(max(LEAST_TOP_HZ, *edges), cleaned.passband[1])
+    filtered = {"passband": cleaned.passband, "line_hz": cleaned.diagnostics["LineFrequency"]}
     del cleaned
 
     analysis = Analysis(stem, settings, sensors, sensor_type, bands, top_hz, sources, writer, notes)
+    analysis = replace(analysis, **filtered)
     with _in_source_space(sources is not None):
         measure_with_controls(analysis)
-    return quality | {"Methods": notes.methods, "Versions": software_versions()}
+    return quality | analysis.quality | {"Methods": notes.methods, "Versions": software_versions()}
 
 
 def _clean(job: RecordingJob, folder: Path, notes: Notes) -> None:
