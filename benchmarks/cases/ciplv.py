@@ -1,4 +1,4 @@
-"""Corrected imaginary phase-locking value of 246 nodes, 150 epochs of 2 s at 500 Hz, in six bands."""
+"""Corrected imaginary PLV of 246 nodes, 150 epochs of 2 s at 500 Hz, in six bands."""
 
 from benchmarks.comparison import Comparison
 from benchmarks.lags import compare

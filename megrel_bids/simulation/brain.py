@@ -75,7 +75,8 @@ def _background_dipoles(visit: Visit) -> tuple[FloatArray, Callable[[Coils], Flo
 
 def _background_spectrum(visit: Visit, places: FloatArray, gain: FloatArray) -> ComplexArray:
     frequencies = visit.clock.frequencies
-    one_over_f = 1 / np.hypot(frequencies, KNEES_HZ[0]) / (1 + (frequencies / KNEES_HZ[1]) ** 2)
+    fall = np.hypot(frequencies, KNEES_HZ[0]) ** visit.values["background_exponent"]
+    one_over_f = 1 / fall / (1 + (frequencies / KNEES_HZ[1]) ** 2)
     detuning = (frequencies - visit.values["alpha_frequency"]) / ALPHA_WIDTH_HZ
     peak = np.exp(-(detuning**2) / 2) * (np.abs(detuning) < 4)
     nearness = np.exp(-np.sum((places - ALPHA_CENTRE) ** 2, axis=1) / (2 * ALPHA_REACH**2))

@@ -47,6 +47,7 @@ DEFAULT_PLANTED: tuple[Planted, ...] = (
 BACKGROUND_NAM = Trait(1.7, 2.3, 0.7)
 ALPHA_NAM = Trait(1.0, 2.5, 0.8)
 ALPHA_HZ = Trait(9.0, 11.5, 0.9)
+EXPONENT = Trait(1.0, 1.0)
 MINIMUM_SECONDS = 4.0
 FAULTS = ("flat", "noisy", "intermittent", "drifting", "popping")
 
@@ -83,6 +84,8 @@ class Background:
     alpha_nam: Trait | LogNormal = ALPHA_NAM
     """RMS of the alpha rhythm of a dipole at the back of the head."""
     alpha_hz: Trait = ALPHA_HZ
+    exponent: Trait = EXPONENT
+    """The χ of the 1/f^χ activity."""
 
 
 # In the resting EEG of Wang et al. (2022), the logarithm of power has an SD of 0.73 over 1–45 Hz
@@ -188,7 +191,7 @@ class CohortDesign:
             or self.empty_room_seconds >= MINIMUM_SECONDS,
             "a seed that is not negative": self.seed >= 0,
             f"a sampling rate above {2 * highest:g} Hz": self.sfreq > 2 * highest,
-            "a name of its own for each planted source": len(names) == len(self.planted) + 3,
+            "a name of its own for each planted source": len(names) == len(self.planted) + 4,
             "a finite strength that is not negative": 0 <= self.strength < float("inf"),
             "a low-pass below half the sampling rate": self.low_pass is None
             or 0 < self.low_pass < self.sfreq / 2,
@@ -210,6 +213,7 @@ class CohortDesign:
             "background_moment": self.background.moment_nam,
             "alpha_moment": self.background.alpha_nam,
             "alpha_frequency": self.background.alpha_hz,
+            "background_exponent": self.background.exponent,
         }
 
     def values(self) -> dict[str, FloatArray]:

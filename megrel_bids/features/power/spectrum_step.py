@@ -20,7 +20,6 @@ from megrel_bids.features.power.spectrum_checks import can_be_fitted, warn_of_mi
 from megrel_bids.measuring.analysis import Analysis
 from megrel_bids.settings.measure_settings import SpectrumSection
 from megrel_bids.signals.fourier import band_bins
-from megrel_bids.signals.multitaper import CrossSpectra
 from megrel_bids.sources.region_spectra import region_spectra
 
 _AS_IN_FOOOF = {"peak_width_limits", "max_n_peaks", "min_peak_height", "peak_threshold"}
@@ -85,9 +84,10 @@ def _method(options: SpectrumSection) -> str:
     return (
         f"Each spectrum was fitted over {low:g}–{high:g} Hz by megrel's implementation of the "
         f"FOOOF algorithm [@donoghue2020], with no knee and up to {options.max_n_peaks} peaks "
-        f"({widths[0]:g}–{widths[1]:g} Hz wide, least height {options.min_peak_height:g}, threshold "
-        f"{options.peak_threshold:g} SD); the highest peak within {peak[0]:g}–{peak[1]:g} Hz was "
-        f"kept if it exceeded {options.peak_chance_sds:g} standard errors of the log spectrum."
+        f"({widths[0]:g}–{widths[1]:g} Hz wide, least height {options.min_peak_height:g}, "
+        f"threshold {options.peak_threshold:g} SD); the highest peak within "
+        f"{peak[0]:g}–{peak[1]:g} Hz was kept if it exceeded {options.peak_chance_sds:g} standard "
+        "errors of the log spectrum."
     )
 
 
@@ -146,7 +146,7 @@ def _assess(analysis: Analysis, fit: _Fit) -> dict[str, Any]:
         "MissingPeakShare": fit.missing_share,
         "MedianExponent": np.median(model.exponent[rows]),
     }
-    warn_of_misfit(analysis, np.median(model.error[rows]), _chance(analysis))
+    warn_of_misfit(analysis, float(np.median(model.error[rows])), _chance(analysis))
     return _example(fit, row) | {
         "Model": model.curves[row].round(3),
         "Aperiodic": fit.aperiodic[:, row].round(4),
@@ -170,6 +170,11 @@ def _assess_room(recording: Analysis, room: _Fit) -> dict[str, Any] | None:
         "RoomPeakShare": 1 - room.missing_share,
         "Flattening": np.median(flattening) if known.mean() >= 0.5 else None,
     }
+    if known.mean() < 0.5:
+        recording.notes.warn(
+            "The empty room has over half of the aperiodic power at most nodes, so "
+            "aperiodic_exponent is well under the brain's own. Look at the participant's page."
+        )
     if room.missing_share < 0.5:
         recording.notes.warn(
             "The empty room has a peak within {:g}–{:g} Hz at most nodes, so peak_frequency may "

@@ -88,7 +88,7 @@ def fit_spectra(
     -------
     SpectralModel
     """
-    usable = (np.isfinite(psd) & (psd > 0)).all(axis=1)
+    usable = np.asarray((np.isfinite(psd) & (psd > 0)).all(axis=1))
     power, decades = np.log10(psd[usable], dtype=float), np.log10(frequencies)
     # Peaks only add, so a second line through the points under the first misses them.
     under = power <= _line(*_fit_line(decades, power), decades) + _ROUNDING
@@ -147,7 +147,8 @@ def without_noise(
     share : array, shape (...)
         The noise's share of the aperiodic power, as a mean over the range.
     """
-    decades = np.log10(np.linspace(*band, _NOISE_POINTS))
+    # The middles of a few wide bins weigh the range as the many narrow ones of the fits do.
+    decades = np.log10(np.linspace(*band, 2 * _NOISE_POINTS + 1)[1::2])
     noise_curve = _line(noise[0], noise[1], decades)
     signal = np.array(whole, float)
     # Subtracting the two lines would fail where they cross: their sum is no line.
