@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from megrel_bids.features.graphs.maths.global_measures import graph_measures
     from megrel_bids.features.graphs.maths.thresholds import threshold
     from megrel_bids.reliability.maths.intraclass import icc
+    from megrel_bids.workflows.feature_table import read_features
 
 __all__ = [
     "MegrelError",
@@ -22,6 +23,7 @@ __all__ = [
     "connectivity",
     "graph_measures",
     "icc",
+    "read_features",
     "run",
     "threshold",
 ]
@@ -32,6 +34,7 @@ _HOMES = {
     "connectivity": "features.connectivity.maths.coupling",
     "graph_measures": "features.graphs.maths.global_measures",
     "threshold": "features.graphs.maths.thresholds",
+    "read_features": "workflows.feature_table",
     "icc": "reliability.maths.intraclass",
 }
 

@@ -13,6 +13,7 @@ ARGUMENTS = {
     "connectivity": ["analytic", "metric"],
     "threshold": ["weights", "method", "density"],
     "graph_measures": ["weights"],
+    "read_features": ["output_dir", "feature", "place", "metric", "band", "data"],
 }
 
 
