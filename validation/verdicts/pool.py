@@ -133,7 +133,7 @@ def analyse_cohort(folder: Path, design: CohortDesign, draw: Draw) -> Path:
         target = cohort / new / f"ses-{visit + 1}" / "meg"
         target.mkdir(parents=True, exist_ok=True)
         for path in (pool / old / f"ses-{visit + 1}" / "meg").iterdir():
-            is_wanted = not draw.power_only or path.stem.endswith(("_power", "_qc"))
+            is_wanted = not draw.power_only or path.stem.endswith(("_power", "_spectrum", "_qc"))
             if is_wanted and ("_atlas-" in path.name) == of_regions:
                 os.link(path, target / path.name.replace(old, new, 1))
     _write_covariates(cohort, design, draw)

@@ -1,5 +1,7 @@
 """The pass rule, and the tables of rates."""
 
+from collections.abc import Iterator
+
 import pandas as pd
 from scipy.stats import binom
 
@@ -11,14 +13,19 @@ _QUANTILE = 0.99
 _TESTS = (
     *("Kendall's W, permutation", "Kendall's W, rank sum", "identified above chance"),
     *("sensors and sources agree", "leakage slope", "a covariate moves a measure"),
-    "the rooms are reliable",
+    *("the rooms are reliable", "identified by spectrum or power"),
 )
 # One chance in each cohort and place, so too few to judge a scenario by.
 _ONCE = ("link on the first screen", "title: the best that beats its floor")
+_BY_MEASURE = {
+    "Above the floor": "(?:connectivity|graph|spectrum): above",
+    "A link is named": "link in a (?:metric's )?table",
+}
 _LEAST_WHEN_TRUE = {
     "phase link in a table": 0.8,
     "envelope link in a table": 0.8,
     "power: above the floor": 0.8,
+    "spectrum: above the floor": 0.8,
     "power: no floor": 1.0,
     "repeats share a room": 1.0,
     "PLV's leakage is 90–110%": 0.95,
@@ -31,7 +38,8 @@ def _is_claim(sentence: str) -> bool:
 
 
 def failures(cells: pd.DataFrame) -> list[str]:
-    """When false, a sentence is printed in at most 5%, in each scenario and place."""
+    """When false, a sentence is printed in at most 5%, in each scenario and place, and of each
+    measure."""
     missed = []
     false = cells[~cells["true"] & cells["sentence"].map(_is_claim)]
     pooled = false["sentence"].isin(_TESTS + _ONCE)
@@ -42,10 +50,31 @@ def failures(cells: pd.DataFrame) -> list[str]:
             missed.append(
                 f"“{sentence}” is printed falsely in {count} of {n}: {scenario}, {place}."
             )
+    for measure, claim, rows in _claims_by_measure(cells[~cells["true"]]):
+        if rows["printed"].mean() > LEVEL:
+            missed.append(f"{measure}: “{claim}” is printed falsely in {_rate(rows)}.")
     for (sentence, place), rows in cells[cells["true"]].groupby(["sentence", "place"]):
         if rows["printed"].mean() < _LEAST_WHEN_TRUE.get(sentence, 0):
             missed.append(f"“{sentence}” is printed in only {_rate(rows)} when true: {place}.")
     return missed
+
+
+def _claims_by_measure(cells: pd.DataFrame) -> Iterator[tuple[str, str, pd.DataFrame]]:
+    """Each metric and each measure of the spectrum's shape, over all scenarios and places."""
+    measures = cells["about"].str.partition(" ")[0]
+    for claim, pattern in _BY_MEASURE.items():
+        for measure, rows in cells[cells["sentence"].str.contains(pattern)].groupby(measures):
+            if measure not in ("alpha", "beta"):
+                yield str(measure), claim, rows
+
+
+def _by_measure(cells: pd.DataFrame) -> pd.DataFrame:
+    table: dict[str, dict[str, str]] = {}
+    for measure, claim, rows in _claims_by_measure(cells):
+        for truth in (False, True):
+            column = f"{claim}, when {str(truth).lower()}"
+            table.setdefault(measure, {})[column] = _rate(rows[rows["true"] == truth])
+    return pd.DataFrame(table).T.fillna("–").rename_axis("Measure").reset_index()
 
 
 def _rate(rows: pd.DataFrame) -> str:
@@ -85,6 +114,7 @@ def summarise(cells: pd.DataFrame) -> dict[str, pd.DataFrame]:
     margins = cells["sentence"].str.startswith("margin")
     tables = {
         "Every sentence": _by_truth(cells[~margins]),
+        "By measure": _by_measure(cells),
         "With no coupling": _without_coupling(cells),
         "“Above the floor” under other margins": _by_truth(cells[margins]),
     }

@@ -19,20 +19,25 @@ from megrel_bids.simulation.design import (
 )
 from megrel_bids.simulation.planted import Planted, Rhythm
 from megrel_bids.simulation.systems import sensor_header
-from megrel_bids.simulation.traits import LogNormal
+from megrel_bids.simulation.traits import LogNormal, Trait
 
 SFREQ = 100.0
 _DEMO = {source.name: source for source in DEFAULT_PLANTED}
 # By kind: the pair, its band, and the metrics that measure it and ignore zero lag.
 COUPLINGS = {
-    "phase": (_DEMO["stable_phase"], "alpha", ("pli", "dwpli")),
-    "envelope": (_DEMO["stable_envelope"], "beta", ("lcaec",)),
+    "phase": (_DEMO["stable_phase"], "alpha", ("pli", "dwpli", "imcoh", "wpli", "ciplv")),
+    "envelope": (_DEMO["stable_envelope"], "beta", ("lcaec", "saec", "paec")),
 }
 _LONE = {"lateraloccipital-lh": 1, "superiorparietal-rh": 0, "postcentral-lh": 1, "cuneus-rh": 0}
 _ARTIFACTS = Artifacts(muscle_bursts_per_minute=0, person_spread=0.4, visit_spread=0.3)
 # Magnetometers alone get no Maxwell filter, so the room is as quiet as one would leave it.
 _NOISE = Noise(room_pt=0.2)
+_BACKGROUND = replace(LOG_NORMAL_BACKGROUND, exponent=Trait(0.7, 1.3, 0.9))
 _SETTINGS = {
+    "connectivity.metrics": [
+        *("plv", "pli", "dwpli", "imcoh", "wpli", "ciplv"),
+        *("aec", "lcaec", "saec", "paec", "bwc"),
+    ],
     "maxwell.method": "off",
     "filter.low_pass": 40,
     "filter.sampling_rate": SFREQ,
@@ -61,7 +66,7 @@ class Scenario:
     strangers : int
         Further cohorts, in which a "participant's" recordings are drawn apart from each other.
     power_strangers : int
-        More of those, of power alone. It costs little, and a cohort's powers move together.
+        More of those, of power and spectra alone. They cost little, and move together.
     """
 
     name: str
@@ -109,7 +114,7 @@ class Scenario:
             sfreq=SFREQ,
             empty_room_seconds=0 if self.rooms == "none" else min(self.seconds, 60) + 1,
             planted=self._planted(),
-            background=LOG_NORMAL_BACKGROUND,
+            background=_BACKGROUND,
             noise=_NOISE,
             artifacts=_ARTIFACTS if self.rejected else NO_ARTIFACTS,
             eog_and_ecg=self.rejected,

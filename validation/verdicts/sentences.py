@@ -23,7 +23,7 @@ from validation.verdicts.scenarios import COUPLINGS, Scenario
 
 LEVEL = 0.05
 MARGINS = (0.0, 0.1, 0.2, 0.3, 0.4, 0.5)
-_LEAKY, _ENVELOPES = ("plv", "aec"), ("aec", "lcaec")
+_LEAKY, _ENVELOPES = ("plv", "aec"), ("aec", "lcaec", "saec", "paec")
 # These are zero on average without coupling, in any head and with any spectrum.
 _UNBIASED = ("dwpli", "lcaec")
 _POWER = ("log_absolute", "log_dipole_power")
@@ -45,7 +45,7 @@ def read_cohort(output: Path, scenario: Scenario, strangers: bool) -> pd.DataFra
     parts = (
         *(page.reliable, page.power, page.coupling, page.margins, page.shares, page.best),
         *(page.links, page.planted_links, page.identity, page.agreement, page.leakage_model),
-        *(page.covariates, page.rooms),
+        *(page.covariates, page.rooms, page.shape, page.fingerprints),
     )
     return pd.DataFrame(said for part in parts for said in part())
 
@@ -60,6 +60,10 @@ def _about(row: Any) -> str:
 
 def _said(sentence: str, row: Any, true: bool, printed: bool, value: float = np.nan) -> Said:
     return Said(sentence, _place(row.place), _about(row), bool(true), bool(printed), value)
+
+
+def _beats_chance(row: Any) -> bool:
+    return binom.sf(np.floor(row.accuracy * row.n + 1e-9) - 1, row.n, row.chance) < LEVEL
 
 
 class _Page:
@@ -86,6 +90,23 @@ class _Page:
         """A region's absolute power is a ratio that saturates, so it need not."""
         wanted = _POWER[_place(row.place) == "sources"]
         return self.brain == "steady" and row.feature == "power" and row.measure == wanted
+
+    def shape(self) -> Iterator[Said]:
+        """A person's slope, size, alpha frequency and alpha power are all their own."""
+        true = self.brain == "steady"
+        for row in self._sets("spectrum") if self.scenario.rooms == "own" else ():
+            yield _said("spectrum: above the floor", row, true, row.verdict == floor.ABOVE)
+            if self.brain != "strangers":
+                yield _said("spectrum: explained", row, not true, row.verdict == floor.EXPLAINED)
+        for row in self._sets("spectrum") if true else ():
+            poor = row.verdict == floor.UNRELIABLE
+            yield _said("spectrum: fair or better", row, True, not poor, row.icc)
+
+    def fingerprints(self) -> Iterator[Said]:
+        for row in self._table("identification").itertuples():
+            if row.feature != "connectivity" and self.brain in ("steady", "strangers"):
+                sentence = "identified by spectrum or power"
+                yield _said(sentence, row, not self.strangers, _beats_chance(row), row.accuracy)
 
     def reliable(self) -> Iterator[Said]:
         for row in main_measures(self.headline).itertuples():
@@ -143,12 +164,13 @@ class _Page:
         for _, rows in self.headline.groupby("place"):
             rows = main_measures(rows)
             top = findings.best(rows)
-            named = findings.headline(rows, 1 - LEVEL).endswith("that beats its floor")
+            named = "that beats its floor" in findings.headline(rows, 1 - LEVEL)
+            of_brain = top.feature in ("power", "spectrum")
             sentence = "title: the best that beats its floor"
             if self.brain == "steady" and self.scenario.rooms == "own":
-                yield _said(sentence, top, True, named and top.feature == "power")
+                yield _said(sentence, top, True, named and of_brain)
             if self.brain != "coupled":
-                wrong = self.brain != "steady" or top.feature != "power"
+                wrong = self.brain != "steady" or not of_brain
                 yield _said(sentence, top, False, named and wrong)
 
     def _named_links(self) -> pd.DataFrame:
@@ -174,7 +196,7 @@ class _Page:
         if self.brain != "coupled":
             return
         links = self._named_links()
-        for kind, (pair, band, _) in COUPLINGS.items():
+        for kind, (pair, band, metrics) in COUPLINGS.items():
             own = links[links["band"] == band]
             ends, first = (
                 rows[["node1", "node2"]].isin(pair.places).sum(axis=1).max()
@@ -183,6 +205,9 @@ class _Page:
             yield Said(f"{kind} link in a table", "sources", band, True, ends == 2, len(own))
             yield Said("link on the first screen", "sources", band, True, first == 2)
             yield Said("the clearest link, beside true ones", "sources", band, False, first == 0)
+            named = set(own.loc[own[["node1", "node2"]].isin(pair.places).all(axis=1), "metric"])
+            for metric in metrics:
+                yield Said("the link in a metric's table", "sources", metric, True, metric in named)
 
     def _personal(self, suffix: str) -> Iterator[Any]:
         """Leakage is personal, so the matrices of the metrics that keep it are."""
@@ -198,8 +223,7 @@ class _Page:
             yield _said("Kendall's W, permutation", row, true, row.p_permutation < LEVEL)
             yield _said("Kendall's W, rank sum", row, true, row.p_bonferroni < LEVEL)
         for row in self._personal("identification"):
-            p = binom.sf(np.floor(row.accuracy * row.n + 1e-9) - 1, row.n, row.chance)
-            yield _said("identified above chance", row, true, p < LEVEL, row.accuracy)
+            yield _said("identified above chance", row, true, _beats_chance(row), row.accuracy)
 
     def agreement(self) -> Iterator[Said]:
         for row in self._personal("sensorsource"):
