@@ -16,6 +16,7 @@ _SETTING_OF_OPTION = {
     "atlas_dir": "atlas.directory",
     "anatomy": "head.anatomy",
     "fs_subjects_dir": "head.fs_subjects_dir",
+    "trans_dir": "head.trans_dir",
     "icc_form": "reliability.icc_form",
     "random_seed": "random_seed",
 }
@@ -28,6 +29,8 @@ def build_request(options: argparse.Namespace) -> RunRequest:
         for key, value in given.items()
         if value not in (None, [])
     }
+    if options.save_sources:
+        flags["sources.save"] = True
     output_dir = options.output_dir.absolute()
     return RunRequest(
         bids_dir=options.bids_dir.absolute(),

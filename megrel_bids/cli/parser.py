@@ -124,15 +124,24 @@ def _add_settings(add: Any) -> None:
     add(
         "--atlas",
         metavar="NAME|FILE",
-        help="DK, AAL, Brainnetome, or a file: MNI label volume, annotation or TSV of coordinates",
+        help="DK, AAL, Brainnetome, Schaefer100 to Schaefer1000 (add x17 for 17 networks), or a "
+        "file: MNI label volume, annotation or TSV of coordinates",
     )
-    add("--atlas-dir", metavar="DIR", type=Path, help="your own download of Brainnetome")
+    add(
+        "--atlas-dir", metavar="DIR", type=Path, help="your own download of Brainnetome or Schaefer"
+    )
     add(
         "--anatomy",
         choices=("auto", "freesurfer", "t1w", "template", "none"),
         help="auto takes the best that each participant has; none gives sensor space only",
     )
     add("--fs-subjects-dir", metavar="DIR", type=Path, help="FreeSurfer's subjects folder")
+    add("--trans-dir", metavar="DIR", type=Path, help="your own coregistrations, as -trans.fif")
+    add(
+        "--save-sources",
+        action="store_true",
+        help="also write the transform, forward model, filters and regions' time courses for MNE",
+    )
     add("--icc-form", choices=("1,1", "2,1", "3,1"), metavar="1,1|2,1|3,1", help="which ICC")
     add("--random-seed", metavar="N", type=int, help="the seed of every random step")
 

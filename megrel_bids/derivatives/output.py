@@ -26,6 +26,8 @@ group/
 *_qc.json
 *_failure.json
 *_diagnostics.json
+*_trans.*
+*_fwd.*
 *_relmat.*
 *_map.*
 *_space-*

@@ -6,9 +6,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from megrel_bids.dataset.recording import Recording
 from megrel_bids.derivatives.names import SENSORS, ResultName
+from megrel_bids.derivatives.networks import REGIONS
 from megrel_bids.derivatives.writing import ResultWriter
 from megrel_bids.measuring.analysis import SourceModel
 from megrel_bids.measuring.sensor_sets import SensorSet
@@ -70,6 +72,10 @@ def write_diagnostics(
     if sources:
         regions = sources.head.regions
         nodes[sources.where] = dict(zip(regions.names, np.round(regions.centres, 1), strict=True))
+        if regions.networks:
+            table = pd.DataFrame(regions.networks.items(), columns=["node", "network"])
+            sidecar = {"Description": "Each region's network, as the atlas's table names it"}
+            writer.table(ResultName(stem, REGIONS, sources.where), table, sidecar)
     content = {
         "Description": "What the pages draw. Nodes are in mm, in device or MNI coordinates.",
         "Cleaning": cleaned.diagnostics,

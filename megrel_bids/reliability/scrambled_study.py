@@ -11,6 +11,7 @@ from pathlib import Path
 from megrel_bids.derivatives.catalogue import Kind, StoredRecording
 from megrel_bids.derivatives.feature_reader import Features
 from megrel_bids.derivatives.names import SCRAMBLED, ResultName
+from megrel_bids.derivatives.networks import REGIONS
 from megrel_bids.derivatives.writing import ResultWriter, Sidecar
 from megrel_bids.notes import SilentNotes, logger
 from megrel_bids.reliability.stacks import Cohort
@@ -82,4 +83,6 @@ def _only_floors(recording: StoredRecording, kinds: set[Kind]) -> StoredRecordin
         return {kind: paths[floor_of(kind)] for kind in paths if kind in kinds}
 
     files, attachments = floors(recording.files), floors(recording.attachments)
+    # The atlas is the same.
+    attachments |= {k: path for k, path in recording.attachments.items() if k.suffix == REGIONS}
     return replace(recording, files=files, attachments=attachments, noise_references={})

@@ -47,7 +47,12 @@ def _steps(recordings: list[StoredRecording]) -> dict[str, dict[str, str]]:
         for each in recordings
         if "EmptyRoom" in each.facts
     }
-    return {"Anatomy": anatomy, "Empty room": rooms} | found
+    fits = {
+        each.stem: "from --trans-dir" if each.facts.get("TransFile") else "megrel's own"
+        for each in recordings
+        if each.facts.get("CoregistrationErrorMm") is not None
+    }
+    return {"Anatomy": anatomy, "Coregistration": fits, "Empty room": rooms} | found
 
 
 def _told(values: dict[str, str]) -> str:

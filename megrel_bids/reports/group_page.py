@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from megrel_bids.errors import ExitCode, MegrelError
+from megrel_bids.features.entries import Function
 from megrel_bids.features.registry import FEATURES
 from megrel_bids.reports.blocks import Page
 from megrel_bids.reports.folder import Folder
@@ -22,7 +23,7 @@ from megrel_bids.reports.methods import methods_section, write_citation
 from megrel_bids.reports.page import build_sections, write_page
 from megrel_bids.reports.revision_notices import group_notices
 
-SECTIONS = (
+SECTIONS: tuple[Function, ...] = (
     answer_section.section,
     *(section for feature in FEATURES for section in feature.answers),
     table_section.section,

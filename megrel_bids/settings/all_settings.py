@@ -25,10 +25,17 @@ ADDITIVE_KEYS = (
     "controls.floor",
     "power.dipole_power",
     "spectrum.enabled",
+    "sources.save",
 )
 
 # These name, pair or find things, and may differ between machines and jobs.
-_NEUTRAL_KEYS = ("preset", "dataset.repeats", "head.fs_subjects_dir", "atlas.directory")
+_NEUTRAL_KEYS = (
+    "preset",
+    "dataset.repeats",
+    "head.fs_subjects_dir",
+    "head.trans_dir",
+    "atlas.directory",
+)
 
 
 class RunSettings(Section):

@@ -1,12 +1,18 @@
 """Settings of the head model, the source space, the atlas and the inverse operator."""
 
+import re
 from typing import Literal
 
 from pydantic import Field, field_validator
 
 from megrel_bids.settings.section import Section
 
-NAMED_ATLASES = ("DK", "AAL", "Brainnetome")
+SCHAEFER = re.compile(r"Schaefer(?P<regions>\d+)(?P<finer>x17)?")
+DOWNLOADED_ATLASES = (
+    "Brainnetome",
+    *(f"Schaefer{regions}{finer}" for regions in range(100, 1001, 100) for finer in ("", "x17")),
+)
+NAMED_ATLASES = ("DK", "AAL", *DOWNLOADED_ATLASES)
 
 
 class HeadSection(Section):
@@ -17,6 +23,9 @@ class HeadSection(Section):
 
     fs_subjects_dir: str = ""
     """FreeSurfer's subjects folder; if empty, it is looked for in the dataset's derivatives."""
+
+    trans_dir: str = ""
+    """A folder of your own coregistrations, as MNE's `-trans.fif`; if empty, megrel fits them."""
 
     shells: Literal[1, 3] = 1
     """Shells of the conductor model; three need FreeSurfer's BEM surfaces, else one is used."""
@@ -56,15 +65,18 @@ class SourcesSection(Section):
     smoothing_mm: float = Field(default=15.0, ge=0, le=50)
     """Diameter of the ball of sources that a dense map averages; 0 takes the nearest source."""
 
+    save: bool = False
+    """Also write the transform, forward model, filters and regions' time courses for MNE."""
+
 
 class AtlasSection(Section):
     """The regions, and how each gets one signal."""
 
     name: str = Field(default="DK", min_length=1)
-    """`DK`, `AAL`, `Brainnetome`, or a file: MNI label volume, annotation or TSV of coordinates."""
+    """`DK`, `AAL`, `Brainnetome`, `Schaefer200` and the like, or a label file of your own."""
 
     directory: str = ""
-    """The folder of your own download of Brainnetome."""
+    """The folder of your own download of Brainnetome or Schaefer."""
 
     signal: Literal["best_source", "centroid", "functional_centroid"] = "best_source"
     """How a region's sources become one signal."""

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import nibabel as nib
@@ -20,6 +20,7 @@ VOLUME_ENDINGS = (".nii.gz", ".nii", ".mgz")
 _TABLE_ENDINGS = (".tsv", ".csv", ".txt", ".nii.txt", "_LUT.txt")
 _NUMBER_COLUMNS = ("index", "id", "number", "value", "label")
 _NAME_COLUMNS = ("name", "label", "region")
+_NETWORK_COLUMNS = ("network", "network_label", "network_name")
 _WHOLE_NUMBER = re.compile(r"[0-9]{1,9}([.,]0*)?")
 _NOT_A_REGION = re.compile(r"unknown|\?+|corpuscallosum|.*medial_?wall.*", re.IGNORECASE)
 _HEMISPHERE_MARK = re.compile(r"(?<![A-Za-z0-9])([lr]h)(?![A-Za-z0-9])|(?<=hemi-)([LR])")
@@ -38,8 +39,11 @@ def find_table(volume: Path) -> Path | None:
     return next((path for path in candidates if path.exists() or path.is_symlink()), None)
 
 
-def read_volume_atlas(path: Path, table_path: Path | None, notes: Notes) -> VolumeAtlas:
-    """A volume of region numbers in MNI space. With no table, the numbers are the names."""
+def read_volume_atlas(
+    path: Path, table_path: Path | None, notes: Notes, known: dict[int, str] | None = None
+) -> VolumeAtlas:
+    """A volume of region numbers in MNI space. With no table, not even a `known` one, the numbers
+    are the names."""
     volume = read_volume(path)
     found = np.unique(volume.values[volume.values != 0])
     if (
@@ -52,29 +56,35 @@ def read_volume_atlas(path: Path, table_path: Path | None, notes: Notes) -> Volu
             f"{path} is not a label volume: it must hold whole region numbers, and 0 elsewhere."
         )
     numbers = found.round().astype(int).tolist()
-    if table_path is None:
+    networks: dict[str, str] = {}
+    if known:
+        if numbers != list(known):
+            raise MegrelError(f"{path} does not hold the regions 1 to {len(known)}. Fetch it anew.")
+        table = known
+    elif table_path is None:
         notes.warn(f"{path.name} has no table {stem(path)}.tsv, so its regions go by number.")
         table = {number: str(number) for number in numbers}
     else:
-        table = _read_names(table_path, notes)
+        table, networks = _read_names(table_path, notes)
         if unnamed := set(numbers) - set(table) - {0}:
             notes.warn(f"{len(unnamed)} regions of {path.name} are not in its table: left out.")
     _check_names(list(table.values()), table_path or path)
     values = volume.values.round() if volume.values.dtype.kind == "f" else volume.values
-    return VolumeAtlas(Volume(values.astype(np.min_scalar_type(numbers[-1])), volume.affine), table)
+    labels = Volume(values.astype(np.min_scalar_type(numbers[-1])), volume.affine)
+    return VolumeAtlas(labels, table, networks)
 
 
-def _read_names(path: Path, notes: Notes) -> dict[int, str]:
+def _read_names(path: Path, notes: Notes) -> tuple[dict[int, str], dict[str, str]]:
+    """Each number's name, and each name's network."""
     rows = [row for row in read_rows(path, notes) if not row[0].startswith("#")]
-    number_at, name_at, side_at = 0, 1, None
+    number_at, name_at, header = 0, 1, []
     if rows and not _WHOLE_NUMBER.fullmatch(rows[0][0]):
         header = [cell.lower() for cell in rows.pop(0)]
         number_at = next((header.index(key) for key in _NUMBER_COLUMNS if key in header), -1)
         name_at = next((header.index(key) for key in _NAME_COLUMNS if key in header), -1)
-        side_at = header.index("hemisphere") if "hemisphere" in header else None
         if min(number_at, name_at) < 0 or number_at == name_at:
             raise MegrelError(f"{path} needs the columns index and name.")
-    table, sides = {}, {}
+    table, sides, networks = {}, {}, {}
     for row in rows:
         if len(row) <= max(number_at, name_at) or not _WHOLE_NUMBER.fullmatch(row[number_at]):
             raise MegrelError(f"{path}: {' '.join(row)[:80]!r} is not a number and a name.")
@@ -82,17 +92,23 @@ def _read_names(path: Path, notes: Notes) -> dict[int, str]:
         if number in table:
             raise MegrelError(f"{path} lists region {number} twice. Keep one.")
         table[number] = row[name_at]
-        sides[number] = (
-            row[side_at].lower()[:1] if side_at is not None and side_at < len(row) else ""
-        )
+        cells = dict(zip(header, row, strict=False))
+        sides[number] = cells.get("hemisphere", "").lower()[:1]
+        networks[number] = _network(cells)
     table.pop(0, None)
     counts = Counter(table.values())
-    return {
+    names = {
         number: f"{name}-{sides[number]}h"
         if counts[name] > 1 and sides[number] in ("l", "r")
         else name
         for number, name in table.items()
     }
+    return names, {name: networks[number] for number, name in names.items() if networks[number]}
+
+
+def _network(cells: Mapping[str, str]) -> str:
+    found = next((cells[key] for key in _NETWORK_COLUMNS if key in cells), "")
+    return "" if is_missing(found) else found
 
 
 def annotation_pair(path: Path) -> list[Path]:
@@ -144,7 +160,12 @@ def read_coordinates(path: Path, radius_mm: float, notes: Notes) -> SphereAtlas:
         raise MegrelError(f"{path}: the last row, {names[-1]!r}, seems to be no region. Remove it.")
     if np.abs(points).max() < _NEAREST_MM:
         raise MegrelError(f"{path} seems to be in metres. Give the coordinates in MNI mm.")
-    return SphereAtlas(names, points, radius_mm)
+    rows = [
+        dict(zip(map(str.lower, columns), r, strict=True))
+        for r in zip(*columns.values(), strict=True)
+    ]
+    networks = {row["name"]: _network(row) for row in rows if _network(row)}
+    return SphereAtlas(names, points, radius_mm, networks)
 
 
 def _check_names(names: list[str], path: Path) -> None:

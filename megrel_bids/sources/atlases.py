@@ -8,9 +8,15 @@ import numpy as np
 
 from megrel_bids.errors import ExitCode, MegrelError
 from megrel_bids.notes import Notes, SilentNotes
-from megrel_bids.settings.source_settings import NAMED_ATLASES, SourceSettings
+from megrel_bids.settings.source_settings import (
+    DOWNLOADED_ATLASES,
+    NAMED_ATLASES,
+    SCHAEFER,
+    SourceSettings,
+)
 from megrel_bids.sources import atlas_formats as formats
 from megrel_bids.sources import template
+from megrel_bids.sources.atlas_downloads import downloaded_files, known_table
 from megrel_bids.sources.images import read_volume
 from megrel_bids.sources.parcellations import Atlas, SurfaceAtlas, VolumeAtlas
 from megrel_bids.sources.regions import Regions
@@ -25,10 +31,6 @@ _CITATIONS = {
 }
 # AAL's further regions are the cerebellum's.
 _AAL_CEREBRAL = 90
-_BRAINNETOME_VOLUMES = tuple(
-    f"BN_Atlas_246_{size}mm{ending}" for size in (1, 2) for ending in (".nii.gz", ".nii")
-)
-_BRAINNETOME_TABLE = "BN_Atlas_246_LUT.txt"
 _SIDE = re.compile(r"(-[lr]h|_[LR])$")
 
 
@@ -47,14 +49,15 @@ def atlas_label(settings: SourceSettings) -> str:
 def atlas_files(settings: SourceSettings) -> list[Path]:
     """The user's files that the regions depend on; none for an atlas that is installed."""
     name = settings.atlas.name
-    if name == "Brainnetome":
-        return _brainnetome_files(settings.atlas.directory)
+    if name in DOWNLOADED_ATLASES:
+        return downloaded_files(name, settings.atlas.directory)
     if name in NAMED_ATLASES:
         return []
     path = Path(name)
     if not path.suffix and not path.is_file():
         raise MegrelError(
-            f"There is no atlas {name!r}. Choose {', '.join(NAMED_ATLASES)}, or give a file.",
+            f"There is no atlas {name!r}. Choose DK, AAL, Brainnetome or one of Schaefer100 to "
+            "Schaefer1000 (as in Schaefer200x17 for 17 networks), or give a file.",
             ExitCode.USAGE,
         )
     require_file(path)
@@ -100,8 +103,11 @@ def build_regions(settings: SourceSettings, notes: Notes) -> Regions:
         inside[_most_central(sources.mni[inside])] if len(inside) else -1 for inside in members
     ]
     described = _CITATIONS.get(settings.atlas.name, f"the atlas {atlas_label(settings)}")
+    if SCHAEFER.fullmatch(settings.atlas.name):
+        described = "the atlas of Schaefer et al. [@schaefer2018]"
     notes.method(f"The sources were grouped into {len(names)} regions of {described}.")
-    return Regions(names, members, np.array(centroids), atlas.centres()[kept])
+    networks = {name: atlas.networks[name] for name in names if name in atlas.networks}
+    return Regions(names, members, np.array(centroids), atlas.centres()[kept], networks)
 
 
 def read_atlas(settings: SourceSettings, notes: Notes) -> Atlas:
@@ -123,23 +129,9 @@ def read_atlas(settings: SourceSettings, notes: Notes) -> Atlas:
     if path.suffix == ".annot":
         return formats.read_annotations([path, *others])
     if path.name.lower().endswith(formats.VOLUME_ENDINGS):
-        return formats.read_volume_atlas(path, others[0] if others else None, notes)
+        known = known_table(path) if name in DOWNLOADED_ATLASES else None
+        return formats.read_volume_atlas(path, others[0] if others else None, notes, known)
     return formats.read_coordinates(path, settings.atlas.radius_mm, notes)
-
-
-def _brainnetome_files(directory: str) -> list[Path]:
-    folders = [Path(directory), Path(directory, "brainnetome"), Path(directory, "Brainnetome")]
-    for folder in folders if directory else []:
-        for name in _BRAINNETOME_VOLUMES:
-            if (folder / name).is_file() and (folder / _BRAINNETOME_TABLE).is_file():
-                return [folder / name, folder / _BRAINNETOME_TABLE]
-    raise MegrelError(
-        f"The Brainnetome atlas {f'is not in {directory}' if directory else 'may not be shipped'}. "
-        f"Download {_BRAINNETOME_VOLUMES[0]} (or 2mm) and {_BRAINNETOME_TABLE} from "
-        "https://atlas.brainnetome.org/download.html and give their folder as --atlas-dir. "
-        "--atlas AAL works now.",
-        ExitCode.MISSING_INPUT,
-    )
 
 
 def _kept(names: list[str], exclude: tuple[str, ...]) -> list[int]:

@@ -9,6 +9,7 @@ from mne.io.constants import FIFF
 
 from megrel_bids.arrays import BoolArray, FloatArray
 from megrel_bids.coil_table import coil_type, is_placed
+from megrel_bids.dataset.trans_files import TransFile
 from megrel_bids.errors import MegrelError
 from megrel_bids.notes import Notes
 from megrel_bids.settings.source_settings import HeadSection
@@ -19,6 +20,7 @@ from megrel_bids.sources.digitisation import (
     read_digitisation,
 )
 from megrel_bids.sources.fitting import MARKED_FIDUCIAL_SD, Target, fit_head, shape_misfit
+from megrel_bids.sources.given_trans import read_trans
 from megrel_bids.sources.head_model import Geometry, Head
 from megrel_bids.sources.surfaces import SurfaceIndex, transform
 
@@ -33,6 +35,8 @@ _STRAY_SHARE_WARNED = 0.15
 # Even an infant in an adult's helmet has half of the sensors nearer than this (m).
 _OUT_OF_HELMET = 0.09
 _FIDUCIAL_MISS = 0.03
+# A head is nearly round, so a transform that turns it can leave the head shape on the scalp.
+_WARNED_APART_MM, _MOST_APART_MM = 10, 25
 _PICTURE_CELL = 0.012
 
 
@@ -103,6 +107,59 @@ def coregister(
     _check_error(error_mm, head.settings, notes)
     sensors = _sensors_outside(info, trans, scalp)
     notes.method(f"The head was coregistered on {evidence}, with an error of {error_mm:.1f} mm.")
+    return Coregistration(trans, error_mm, _picture(head, fitted, kept, sensors))
+
+
+def check_given(
+    head: Head, info: mne.Info, landmarks_ras: FloatArray | None, given: TransFile, notes: Notes
+) -> Coregistration:
+    """Take the user's transform as it is, unless it cannot be of this head and this recording."""
+    name, points = given.path.name, read_digitisation(info)
+    assert points is not None
+    trans = read_trans(given.path, head.geometry)
+    scalp, stray = SurfaceIndex(head.geometry.scalp), head.settings.stray_point_mm / 1000
+    landmarks = _usable_landmarks(head.geometry, scalp, landmarks_ras, notes)
+    target = Target(scalp, head.geometry.fiducials if landmarks is None else landmarks)
+    own, _ = fit_head(points, target, stray)
+    if shape_misfit(points.moved(own), scalp, stray):
+        notes.warn(f"The head shape does not fit the head, so it cannot confirm {name}.")
+        points = points.without_shape()
+        own, _ = fit_head(points, target, stray)
+    # The strays are those of our own fit, or a wrong transform could drop what contradicts it.
+    kept = np.abs(scalp.heights(points.moved(own).shape)) <= stray
+    fitted, misses = points.moved(trans), _misses(points, trans, target)
+    errors = np.abs(scalp.heights(fitted.shape[kept])) if kept.any() else misses
+    error_mm = 1000 * float(errors.mean())
+    moved = transform(own @ np.linalg.inv(trans), head.positions) - head.positions
+    apart_mm = 1000 * float(np.linalg.norm(moved, axis=1).mean())
+    try:
+        if misfit := shape_misfit(fitted, scalp, stray):
+            raise MegrelError(f"It does not put the head shape on the head: {misfit}.")
+        if apart_mm > _MOST_APART_MM:
+            raise MegrelError(f"It puts the brain {apart_mm:.0f} mm from megrel's own fit.")
+        _check_error(error_mm, head.settings, notes)
+        sensors = _sensors_outside(info, trans, scalp)
+    except MegrelError as error:
+        raise MegrelError(
+            f"{name} is implausible. {error} Is it of this recording, and of this anatomy "
+            f"({head.kind})?"
+        ) from None
+    if apart_mm > _WARNED_APART_MM:
+        notes.warn(f"{name} puts the brain {apart_mm:.0f} mm from megrel's own fit. Look at both.")
+    if given.spans_sessions:
+        notes.warn(f"{name} names no session, but each digitisation needs a transform of its own.")
+    if head.kind == "template":
+        notes.warn(
+            f"The head is the scaled template, so {name} holds only if it was made for fsaverage. "
+            "If it was made for an MRI, give --fs-subjects-dir."
+        )
+    notes.method(f"The coregistration was the user's own, with an error of {error_mm:.1f} mm.")
+    return Coregistration(trans, error_mm, _picture(head, fitted, kept, sensors))
+
+
+def _picture(
+    head: Head, fitted: Digitisation, kept: BoolArray, sensors: FloatArray
+) -> dict[str, Any]:
     clouds = {
         "Scalp": _thinned(head.geometry.scalp.points),
         "HeadPoints": _thinned(fitted.shape[kept]),
@@ -110,8 +167,7 @@ def coregister(
         "Fiducials": fitted.fiducials,
         "Sensors": _thinned(sensors),
     }
-    picture = {key: np.rint(1000 * cloud).astype(int).tolist() for key, cloud in clouds.items()}
-    return Coregistration(trans, error_mm, picture)
+    return {key: np.rint(1000 * cloud).astype(int).tolist() for key, cloud in clouds.items()}
 
 
 def _misses(points: Digitisation, trans: FloatArray, target: Target) -> FloatArray:

@@ -16,7 +16,7 @@ from megrel_bids.sources import template
 from megrel_bids.sources.conductor import coarse_shells
 from megrel_bids.sources.digitisation import plausible_fiducials
 from megrel_bids.sources.head_model import Geometry
-from megrel_bids.sources.images import reading
+from megrel_bids.sources.images import image_centre, reading
 from megrel_bids.sources.individual import MM_TO_METRES, Scan, covers
 from megrel_bids.sources.spaces import SourceSpace
 from megrel_bids.sources.surfaces import Surface, transform, unit
@@ -102,9 +102,7 @@ def check_same_scan(anatomy: Anatomy, scanner_to_mri: FloatArray, notes: Notes) 
     """Warn if the landmarks are marked on another image than the one FreeSurfer ran on."""
     if anatomy.t1w is None or anatomy.landmarks_ras("", SilentNotes()) is None:
         return
-    with reading(anatomy.t1w, "an MRI volume"):
-        image = nib.load(anatomy.t1w)
-        centre = transform(image.affine, np.array(image.shape[:3]) / 2)
+    centre = image_centre(anatomy.t1w)
     # FreeSurfer puts its origin at the centre of the image that it was given.
     if (offset := np.linalg.norm(transform(scanner_to_mri, centre))) > _SAME_CENTRE:
         notes.warn(

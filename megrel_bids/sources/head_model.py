@@ -1,6 +1,8 @@
 """What describes one participant's head."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+
+import numpy as np
 
 from megrel_bids.arrays import FloatArray
 from megrel_bids.settings.source_settings import HeadSection
@@ -25,6 +27,8 @@ class Geometry:
         LPA, nasion and RPA.
     scanner_to_mri : array, shape (4, 4), or None for the template
         From the T1's scanner coordinates in mm.
+    surface_origin : array, shape (3,)
+        Where FreeSurfer has its origin, or would have: at the centre of the T1.
     """
 
     kind: str
@@ -33,6 +37,7 @@ class Geometry:
     positions: FloatArray
     fiducials: FloatArray
     scanner_to_mri: FloatArray | None = None
+    surface_origin: FloatArray = field(default_factory=lambda: np.zeros(3))
 
 
 @dataclass(frozen=True)

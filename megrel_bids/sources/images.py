@@ -64,3 +64,10 @@ def read_volume(path: Path) -> Volume:
             )
         values = np.asarray(image.dataobj).reshape(shape[:3])
         return Volume(np.nan_to_num(values, posinf=0, neginf=0), affine)
+
+
+def image_centre(path: Path) -> FloatArray:
+    """In the scanner's mm. FreeSurfer takes it for its origin."""
+    with reading(path, "an MRI volume"):
+        image = nib.load(path)
+        return nib.affines.apply_affine(image.affine, np.array(image.shape[:3]) / 2)

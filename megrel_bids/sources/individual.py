@@ -12,7 +12,7 @@ from megrel_bids.settings.source_settings import HeadSection
 from megrel_bids.sources import template
 from megrel_bids.sources.conductor import template_shell
 from megrel_bids.sources.head_model import Geometry
-from megrel_bids.sources.images import Volume, read_volume
+from megrel_bids.sources.images import Volume, image_centre, read_volume
 from megrel_bids.sources.scalp import find_scalp, upright
 from megrel_bids.sources.spaces import SourceSpace
 from megrel_bids.sources.surfaces import Surface, SurfaceIndex, transform
@@ -105,4 +105,5 @@ def t1_geometry(path: Path, sources: SourceSpace, settings: HeadSection, notes: 
         positions=scan.carry(template.from_mni(sources.mni)),
         fiducials=scan.carry(template.fiducials()),
         scanner_to_mri=MM_TO_METRES,
+        surface_origin=image_centre(path) / 1000,
     )

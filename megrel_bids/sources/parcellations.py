@@ -1,6 +1,6 @@
 """The three forms of an atlas, and which sources each region holds."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -23,6 +23,7 @@ class VolumeAtlas:
 
     volume: Volume
     table: dict[int, str]
+    networks: dict[str, str] = field(default_factory=dict)
 
     @property
     def names(self) -> list[str]:
@@ -61,6 +62,7 @@ class SurfaceAtlas:
 
     numbers: IntArray
     table: dict[int, str]
+    networks: dict[str, str] = field(default_factory=dict)
 
     @property
     def names(self) -> list[str]:
@@ -83,6 +85,7 @@ class SphereAtlas:
     names: list[str]
     points: FloatArray
     radius_mm: float
+    networks: dict[str, str] = field(default_factory=dict)
 
     def centres(self) -> FloatArray:
         return self.points

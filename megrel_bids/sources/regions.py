@@ -1,6 +1,6 @@
 """Regions as sets of sources, and one signal or value for each."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -22,12 +22,15 @@ class Regions:
         The source with the least squared distance to the region's others; -1 if there is none.
     centres : array, shape (n_regions, 3)
         In MNI mm, for figures. Empty regions have one too.
+    networks : dict
+        The network of each region for which the atlas's table has one.
     """
 
     names: tuple[str, ...]
     members: tuple[IntArray, ...]
     centroids: IntArray
     centres: FloatArray
+    networks: dict[str, str] = field(default_factory=dict)
 
 
 def region_weights(

@@ -6,21 +6,27 @@ from megrel_bids.dataset.anatomy import Anatomy, AnatomyFinder
 from megrel_bids.dataset.problems import Problem
 from megrel_bids.dataset.queries import read_filters
 from megrel_bids.dataset.recording import Participant
+from megrel_bids.dataset.trans_files import TransFile, TransFinder
 from megrel_bids.errors import MegrelError
 from megrel_bids.notes import Notes, SilentNotes
 from megrel_bids.settings.all_settings import Settings
 from megrel_bids.workflows.request import RunRequest
 
 NO_HEAD = "With no head, there are sensor results only."
+Transforms = dict[str, TransFile | MegrelError]
 
 
 @dataclass(frozen=True)
 class Anatomies:
-    """By participant. One whose anatomy is `missing` gets sensor results only, and an error."""
+    """By participant. One whose anatomy is `missing` gets sensor results only, and an error.
+
+    `transforms` holds each recording's file from ``--trans-dir`` by stem, or why it has none.
+    """
 
     found: dict[str, Anatomy] = field(default_factory=dict)
     missing: dict[str, MegrelError] = field(default_factory=dict)
     notes: dict[str, Notes] = field(default_factory=dict)
+    transforms: dict[str, Transforms] = field(default_factory=dict)
 
     def problems(self) -> list[Problem]:
         """What was amiss in finding them, which has not been logged."""
@@ -29,6 +35,12 @@ class Anatomies:
             *(
                 Problem(f"sub-{label}", f"{error} {NO_HEAD}")
                 for label, error in self.missing.items()
+            ),
+            *(
+                Problem(stem, f"{found} It gives sensor results only.")
+                for own in self.transforms.values()
+                for stem, found in own.items()
+                if isinstance(found, MegrelError)
             ),
         ]
 
@@ -47,4 +59,11 @@ def find_anatomies(
         except MegrelError as error:
             anatomies.missing[label] = error
         anatomies.notes[label] = Notes(f"sub-{label}", own.warnings)
+    if head.trans_dir and head.anatomy != "none":
+        transforms = TransFinder(head.trans_dir)
+        for participant in participants:
+            sessions = len({each.session for each in participant.all_recordings})
+            anatomies.transforms[participant.label] = {
+                each.stem: transforms.find(each, sessions) for each in participant.recordings
+            }
     return anatomies

@@ -15,7 +15,7 @@ from megrel_bids.derivatives.output import update_text
 from megrel_bids.errors import MegrelError
 from megrel_bids.notes import SilentNotes
 from megrel_bids.settings.all_settings import Settings, digest
-from megrel_bids.settings.source_settings import NAMED_ATLASES
+from megrel_bids.settings.source_settings import DOWNLOADED_ATLASES, NAMED_ATLASES
 from megrel_bids.settings.stored import STORED_FILE, read_stored
 from megrel_bids.version import METHODS_REVISION
 
@@ -165,7 +165,10 @@ def _settings_options(
     options, cautions = ["--config-file", str(output_dir / STORED_FILE), "--overwrite"], []
     paths = {
         "--atlas": "" if settings.atlas.name in NAMED_ATLASES else settings.atlas.name,
-        "--atlas-dir": settings.atlas.directory if settings.atlas.name == "Brainnetome" else "",
+        "--atlas-dir": settings.atlas.directory
+        if settings.atlas.name in DOWNLOADED_ATLASES
+        else "",
+        "--trans-dir": settings.head.trans_dir,
         "--fs-subjects-dir": settings.head.fs_subjects_dir,
     }
     for option, path in paths.items():

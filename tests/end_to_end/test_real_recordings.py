@@ -113,12 +113,33 @@ def run_short(real_data, folder, name, **options):
     ],
 )
 def test_each_system_gives_results(real_data, tmp_path, name, anatomy):
-    assert run_short(real_data, tmp_path, name)["Anatomy"] == anatomy
+    options = {"save_sources": True, "set": {"sources.spacing_mm": 12}}
+    assert run_short(real_data, tmp_path, name, **options)["Anatomy"] == anatomy
     where = "atlas-DK" if anatomy == "template" else "space-sensor"
     path = tmp_path / "out" / f"{PREFIX}{where}_meas-plv_desc-gamma_relmat.tsv"
     plv = pd.read_csv(path, sep="\t", index_col="node").stack().dropna()
     assert len(plv) > 4000
     assert plv.between(0, 1).all()
+    if anatomy == "template":
+        assert_saved_sources_fit_together(tmp_path / "out" / PREFIX)
+
+
+def assert_saved_sources_fit_together(prefix):
+    """A unit-gain filter passes a unit dipole at its own source, in its best orientation."""
+    with mne.use_log_level("error"):
+        raw = mne.io.read_raw_fif(f"{prefix}desc-preproc_meg.fif")
+        sources, regions = (
+            mne.read_evokeds(f"{prefix}atlas-DK_desc-{each}_ave.fif", "gamma")
+            for each in ("sources", "regions")
+        )
+        forward = mne.read_forward_solution(f"{prefix}fwd.fif").pick_channels(sources.ch_names)
+        saved = mne.io.read_raw_fif(f"{prefix}atlas-DK_desc-gamma_raw.fif").get_data()
+    gain = forward["sol"]["data"].reshape(len(sources.ch_names), -1, 3)
+    passed = np.linalg.norm(np.einsum("cs,csk->sk", sources.data, gain), axis=1)
+    assert np.median(passed) == pytest.approx(1, abs=0.03)
+    assert passed.min() > 0.999
+    again = regions.data.T @ raw.get_data(regions.ch_names)
+    assert np.abs(again - saved).max() < 1e-3 * np.abs(saved).max()
 
 
 @pytest.mark.parametrize(

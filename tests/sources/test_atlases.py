@@ -2,6 +2,7 @@ import nibabel as nib
 import numpy as np
 import pytest
 
+from megrel_bids.derivatives.networks import networks_in_names
 from megrel_bids.errors import ExitCode, MegrelError
 from megrel_bids.limits import MAX_NODES
 from megrel_bids.notes import Notes
@@ -199,3 +200,50 @@ def test_a_centroid_has_the_least_squared_distance_to_the_others():
     for members, centroid in zip(regions.members, regions.centroids, strict=True):
         points = sources.mni[members]
         assert members[((points[:, None] - points) ** 2).sum(axis=(1, 2)).argmin()] == centroid
+
+
+# Centroids that the authors publish for the 200 regions: the first and last of some networks.
+SCHAEFER = {
+    "LH_Vis": [(-24, -54, -10), (-24, -88, 24)],
+    "LH_DorsAttn": [(-44, -48, -20), (-48, 6, 28)],
+    "LH_Limbic": [(-24, 22, -20), (-42, 8, -18)],
+    "LH_Default": [(-46, 8, -32), (-26, -32, -18)],
+    "RH_SomMot": [(52, -14, 4), (20, -30, 70)],
+    "RH_SalVentAttn": [(58, -46, 10), (8, 4, 66)],
+    "RH_Cont": [(62, -38, 36), (8, 24, 56)],
+}
+
+
+def test_schaefer_by_name_has_its_networks_where_the_authors_put_them(real_data):
+    notes = Notes()
+    regions, _ = regions_of("schaefer200", notes=notes, directory=str(real_data / "atlases"))
+    assert len(regions.names) == 200
+    assert all(len(members) for members in regions.members)
+    assert not notes.warnings
+    assert len(set(networks_in_names(regions.names).values())) == 7
+    for network, ends in SCHAEFER.items():
+        own = [row for row, name in enumerate(regions.names) if f"_{network}_" in name]
+        np.testing.assert_allclose(regions.centres[[own[0], own[-1]]], ends, atol=2.5)
+
+
+def test_schaefer_as_nilearn_downloads_it(real_data, tmp_path):
+    order = tmp_path / "schaefer_2018" / "Schaefer2018_200Parcels_17Networks_order"
+    with pytest.raises(MegrelError, match=f"{order.name}.txt.*--atlas-dir") as refusal:
+        regions_of("Schaefer200x17", directory=str(tmp_path))
+    assert refusal.value.exit_code == ExitCode.MISSING_INPUT
+    order.parent.mkdir()
+    volume = next(real_data.glob("atlases/schaefer/*.nii.gz"))
+    order.with_name(f"{order.name}_FSLMNI152_2mm.nii.gz").symlink_to(volume)
+    rows = [f"{n}\t17Networks_LH_VisCent_ExStr_{n}\t120\t18\t131\t0\n" for n in range(1, 201)]
+    order.with_suffix(".txt").write_text("".join(rows))
+    regions, _ = regions_of("Schaefer200x17", directory=str(tmp_path))
+    assert networks_in_names(regions.names[:1]) == {"17Networks_LH_VisCent_ExStr_1": "VisCent"}
+
+
+def test_a_table_may_name_networks(real_data, tmp_path):
+    points = "name\tx\ty\tz\tNetwork\na\t40\t-8\t56\tmotor\nb\t10\t-76\t10\tn/a\n"
+    (tmp_path / "points.tsv").write_text(points)
+    assert regions_of(tmp_path / "points.tsv")[0].networks == {"a": "motor"}
+    (tmp_path / "own.nii.gz").symlink_to(next(real_data.glob("atlases/schaefer/*.nii.gz")))
+    (tmp_path / "own.csv").write_text("index,name,network\n1,a,visual\n2,b,\n20,c,motor\n")
+    assert regions_of(tmp_path / "own.nii.gz")[0].networks == {"a": "visual", "c": "motor"}

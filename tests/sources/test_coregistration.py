@@ -7,10 +7,11 @@ import numpy as np
 import pytest
 
 from megrel_bids.dataset.anatomy import Anatomy
+from megrel_bids.dataset.trans_files import TransFile
 from megrel_bids.errors import MegrelError
 from megrel_bids.notes import Notes
 from megrel_bids.sources import template
-from megrel_bids.sources.coregistration import coregister
+from megrel_bids.sources.coregistration import check_given, coregister
 from megrel_bids.sources.digitisation import has_digitisation, read_digitisation
 from megrel_bids.sources.heads import build_head
 from megrel_bids.sources.scaled_template import template_geometry
@@ -156,3 +157,56 @@ def test_heights_and_remeshing_on_a_sphere():
     coarse = remesh(ball, template.icosahedron(3), np.array([0.01, -0.02, 0.005]))
     np.testing.assert_allclose(np.linalg.norm(coarse.points, axis=1), 0.09, atol=2e-4)
     assert coarse.volume() == pytest.approx(4 / 3 * np.pi * 0.09**3, rel=0.015)
+
+
+def given(tmp_path, head, visit, matrix, frames=("head", "mri")):
+    path, notes = tmp_path / "sub-01-trans.fif", Notes()
+    mne.Transform(*frames, matrix).save(path, overwrite=True)
+    return check_given(head, visit, None, TransFile(path), notes), " ".join(notes.warnings)
+
+
+def test_a_true_transform_is_taken_as_it_is_either_way(stretched, visits, tmp_path):
+    visit, to_head = visits[2]
+    for matrix, frames in ((np.linalg.inv(to_head), ("head", "mri")), (to_head, ("mri", "head"))):
+        fit, said = given(tmp_path, stretched, visit, matrix, frames)
+        np.testing.assert_allclose(fit.trans, np.linalg.inv(to_head), atol=1e-6)
+        assert fit.error_mm < 2
+        assert "own fit" not in said
+        assert "made for fsaverage" in said
+
+
+@pytest.mark.parametrize(
+    "error",
+    [
+        mne.transforms.translation(0, 0.03, 0),
+        mne.transforms.translation(0, 0, -0.02),
+        mne.transforms.rotation(0, 0, np.pi),
+        mne.transforms.rotation(np.radians(35), 0, 0),
+    ],
+)
+def test_a_wrong_transform_is_refused_by_name(stretched, visits, tmp_path, error):
+    visit, to_head = visits[0]
+    with pytest.raises(MegrelError, match=r"sub-01-trans\.fif is implausible"):
+        given(tmp_path, stretched, visit, error @ np.linalg.inv(to_head))
+
+
+def test_a_turn_that_keeps_the_head_shape_on_the_scalp_is_warned_of(stretched, visits, tmp_path):
+    visit, to_head = visits[0]
+    turn = mne.transforms.rotation(0, 0, np.radians(15))
+    assert (
+        "from megrel's own fit"
+        in given(tmp_path, stretched, visit, turn @ np.linalg.inv(to_head))[1]
+    )
+
+
+@pytest.mark.parametrize(
+    ("matrix", "frames", "cause"),
+    [
+        (np.eye(4), ("meg", "head"), "other frames"),
+        (np.diag([1.1, 1, 1, 1]), ("head", "mri"), "not a rotation"),
+        (np.diag([-1.0, 1, 1, 1]), ("head", "mri"), "not a rotation"),
+    ],
+)
+def test_what_is_no_coregistration_is_refused(stretched, visits, tmp_path, matrix, frames, cause):
+    with pytest.raises(MegrelError, match=cause):
+        given(tmp_path, stretched, visits[0][0], matrix, frames)

@@ -11,11 +11,12 @@ import pytest
 
 from megrel_bids.dataset.anatomy import Anatomy
 from megrel_bids.dataset.frames import align
+from megrel_bids.dataset.trans_files import TransFile
 from megrel_bids.errors import ExitCode, MegrelError
 from megrel_bids.notes import Notes
 from megrel_bids.sources import template
 from megrel_bids.sources.beamformers import tangential_leads
-from megrel_bids.sources.coregistration import coregister
+from megrel_bids.sources.coregistration import check_given, coregister
 from megrel_bids.sources.digitisation import read_digitisation
 from megrel_bids.sources.forward import lead_field
 from megrel_bids.sources.freesurfer import check_same_scan
@@ -106,6 +107,18 @@ def test_coregistration_lands_within_5_mm(
     distances = off_by(scanner_to_surface @ trans if route == "t1w" else trans, true_trans, info)
     record_property("mean_and_max_mm", [distances.mean(), distances.max()])
     assert distances.mean() < 5
+    assert not notes.warnings
+
+
+@pytest.mark.parametrize("route", ["t1w", pytest.param("freesurfer", marks=pytest.mark.slow)])
+def test_the_labs_own_transform_is_taken_in_mnes_frame(
+    built, route, info, real_data, true_trans, scanner_to_surface
+):
+    given, notes = TransFile(real_data / "anat/sample-trans.fif"), Notes()
+    fit = check_given(built(route), info, None, given, notes)
+    to_surface = scanner_to_surface if route == "t1w" else np.eye(4)
+    np.testing.assert_allclose(to_surface @ fit.trans, true_trans, atol=1e-5)
+    assert fit.error_mm < 5
     assert not notes.warnings
 
 

@@ -22,6 +22,7 @@ FEATURE = Feature(
     steps=(_own("connectivity_step:measure_connectivity"),),
     checks=(_own("node_limits:check_node_limits"),),
     metrics=tuple(sorted(_METRICS, key=lambda metric: _KINDS.index(metric.of))),
+    attachments=("regions.tsv",),
     analyses=(
         GroupAnalysis(
             "kendall",
@@ -34,11 +35,18 @@ FEATURE = Feature(
             "The links' ICCs against those of the beamformer weights",
             _own("leakage_analysis:run"),
         ),
+        GroupAnalysis(
+            "networkpairs",
+            "The links' ICCs within and between the networks that an atlas names",
+            _own("network_pair_analysis:run"),
+            on_scrambled=True,
+        ),
     ),
     sections=(
         _own("above_floor_section:section"),
         _own("link_icc_section:section"),
         _own("link_spread_section:spread_section"),
+        _own("network_pair_section:section"),
         _own("whole_map_section:section"),
         _own("leakage_section:section"),
         _own("link_spread_section:beyond_leakage_section"),

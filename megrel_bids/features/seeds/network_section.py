@@ -59,13 +59,8 @@ def _with_scrambled(
     verdicts = judged.set_index(["metric", "band"])["verdict"].to_dict()
     for (metric, band), part in rows.groupby(["metric", "band"], sort=False):
         pairs = part.set_index("network").reindex(networks)[[column, f"scrambled_{column}"]]
-        cells = [_pair(real, scrambled) for real, scrambled in pairs.to_numpy(float)]
+        cells = [chance.icc_beside(*pair) for pair in pairs.to_numpy(float)]
         verdict = tables.text(verdicts.get((metric, band), ""))
         lines.append([Cell(metric_name(metric)), Cell(band), *cells, verdict])
     caption += " In brackets, the same on scrambled data. The verdict is on all networks together."
     return Table(["Metric", "Band", *networks, "Verdict"], lines, caption, files)
-
-
-def _pair(real: float, scrambled: float) -> Cell:
-    cell = tables.icc(real)
-    return Cell(f"{cell.text} ({tables.decimals(scrambled)})", cell.order, cell.colour)

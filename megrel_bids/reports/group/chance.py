@@ -1,6 +1,7 @@
 """A study's figures beside their values on scrambled data."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import pandas as pd
 
@@ -8,6 +9,7 @@ from megrel_bids.derivatives.names import SCRAMBLED as REFERENCE
 from megrel_bids.derivatives.names import sidecar_path
 from megrel_bids.features.registry import ENVELOPES
 from megrel_bids.reports import tables
+from megrel_bids.reports.blocks import Cell
 from megrel_bids.reports.folder import Result
 from megrel_bids.reports.group.condition import Condition
 from megrel_bids.text.structured import read_json
@@ -49,6 +51,14 @@ def beside(
         return rows.assign(**dict.fromkeys(names.values(), float("nan")))
     other = found.table[[*keys, *columns]].rename(columns=names).drop_duplicates(list(keys))
     return rows.merge(other, how="left", on=list(keys)).set_axis(rows.index)
+
+
+def icc_beside(real: float, scrambled: float) -> Cell:
+    """An ICC, with its value on scrambled data in brackets if there is one."""
+    cell = tables.icc(real)
+    if pd.isna(scrambled):
+        return cell
+    return replace(cell, text=f"{cell.text} ({tables.decimals(scrambled)})")
 
 
 def files(condition: Condition, result: Result) -> list[str]:

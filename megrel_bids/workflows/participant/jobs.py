@@ -5,6 +5,8 @@ from pathlib import Path
 
 from megrel_bids.dataset.anatomy import Anatomy
 from megrel_bids.dataset.recording import Recording
+from megrel_bids.dataset.trans_files import TransFile
+from megrel_bids.errors import MegrelError
 from megrel_bids.notes import Notes
 from megrel_bids.preprocessing.reference import SensorReference
 from megrel_bids.settings.all_settings import Settings
@@ -31,6 +33,8 @@ class RecordingJob:
         What was noted about the participant.
     fingerprint : str
         A hash of all that the results depend on.
+    trans : TransFile, MegrelError or None
+        The user's coregistration, or why there is none; None if megrel is to fit its own.
     """
 
     run: Run
@@ -42,3 +46,4 @@ class RecordingJob:
     notes: Notes
     fingerprint: str
     memory_mb: int
+    trans: TransFile | MegrelError | None = None

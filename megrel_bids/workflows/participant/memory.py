@@ -47,7 +47,7 @@ def head_memory_mb(anatomy_kind: str, settings: Settings) -> int:
 def recording_memory_mb(
     recording: Extent, room: Extent | None, n_sources: int, n_regions: int, settings: Settings
 ) -> int:
-    """The largest of four stages, each a few copies of its arrays, with a margin."""
+    """The largest of its stages, each a few copies of its arrays, with a margin."""
     rate = min(settings.filter.sampling_rate, recording.sfreq)
     extents = [recording, room] if room else [recording]
     samples = rate * sum(each.seconds for each in extents)
@@ -57,13 +57,15 @@ def recording_memory_mb(
 
     screening = 1.3 * as_recorded + 0.5 * cleaned
     assembling = 2.2 * cleaned + 8 * max(recording.ranks) * samples
-    forward = components + 2 * (24 * recording.channels * n_sources)
+    lead_field = 24 * recording.channels * n_sources
+    forward = components + 2 * lead_field
     measuring = (
         2 * components
         + 3 * _cross_spectra_bytes(recording, settings)
         + 4 * _band_bytes(recording, n_regions, rate, settings)
     )
-    largest = max(screening, assembling, forward, measuring)
+    saving = 2 * components + 16 * n_regions * rate * recording.seconds + 4 * lead_field
+    largest = max(screening, assembling, forward, measuring, saving * settings.sources.save)
     return round(_MARGIN * (_LIBRARIES_MB + largest / 2**20))
 
 

@@ -13,7 +13,7 @@ from megrel_bids.notes import Notes, logger
 from megrel_bids.settings.all_settings import Settings
 from megrel_bids.sources.atlases import atlas_files
 from megrel_bids.wording import listed
-from megrel_bids.workflows.anatomies import Anatomies
+from megrel_bids.workflows.anatomies import Anatomies, Transforms
 from megrel_bids.workflows.cache import content_digest, participant_cache
 from megrel_bids.workflows.execution.choice import choose_executor, memory_cap_mb
 from megrel_bids.workflows.execution.queue import TaskQueue
@@ -63,9 +63,10 @@ class _Schedule:
         self._clean_cache(label)
         anatomy = anatomies.missing.get(label) or anatomies.found[label]
         kind = "none" if isinstance(anatomy, MegrelError) else anatomy.kind
-        call = partial(plan_participant, self._run, participant, anatomy, anatomies.notes[label])
+        notes, transforms = anatomies.notes[label], anatomies.transforms.get(label, {})
+        call = partial(plan_participant, self._run, participant, anatomy, notes, transforms)
         task = Task(f"sub-{label}", call, head_memory_mb(kind, self._run.settings))
-        self._queue.add(task, partial(self._planned, participant))
+        self._queue.add(task, partial(self._planned, participant, transforms))
 
     def finish(self) -> None:
         self._queue.run()
@@ -85,15 +86,16 @@ class _Schedule:
             return codes.pop()
         return next((c for c in (ExitCode.BUG, ExitCode.IO) if c in codes), ExitCode.BAD_DATA)
 
-    def _planned(self, participant: Participant, outcome: Outcome) -> None:
+    def _planned(self, participant: Participant, transforms: Transforms, outcome: Outcome) -> None:
         if outcome.error:
             for recording in participant.recordings:
                 self._failed_early(recording, outcome.error)
             return
         for recording, error in outcome.value.failed:
             self._failed_early(recording, error)
-        if error := outcome.value.head_error:
-            for recording in [*outcome.value.finished, *(j.recording for j in outcome.value.jobs)]:
+        for recording in [*outcome.value.finished, *(job.recording for job in outcome.value.jobs)]:
+            error = outcome.value.head_error or transforms.get(recording.stem)
+            if isinstance(error, MegrelError):
                 self._fail(recording.stem, error)
         for recording in outcome.value.finished:
             self._count(recording, "up to date", skipped=True)

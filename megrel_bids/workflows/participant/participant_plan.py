@@ -12,6 +12,7 @@ from megrel_bids.dataset.formats import open_raw
 from megrel_bids.dataset.index import is_rest
 from megrel_bids.dataset.raw_input import input_files, read_header
 from megrel_bids.dataset.recording import Participant, Recording
+from megrel_bids.dataset.trans_files import TransFile
 from megrel_bids.derivatives.locks import locked
 from megrel_bids.derivatives.recording_results import RecordingResults
 from megrel_bids.errors import ExitCode, MegrelError
@@ -24,8 +25,14 @@ from megrel_bids.sources.digitisation import has_digitisation
 from megrel_bids.sources.head_model import Head
 from megrel_bids.sources.heads import anatomy_files, build_head
 from megrel_bids.text.structured import read_json
-from megrel_bids.workflows.anatomies import NO_HEAD
-from megrel_bids.workflows.cache import CachedStep, code_digest, files_digest, participant_cache
+from megrel_bids.workflows.anatomies import NO_HEAD, Transforms
+from megrel_bids.workflows.cache import (
+    CachedStep,
+    code_digest,
+    content_digest,
+    files_digest,
+    participant_cache,
+)
 from megrel_bids.workflows.participant.jobs import RecordingJob, Run
 from megrel_bids.workflows.participant.memory import Extent, recording_memory_mb
 
@@ -61,7 +68,11 @@ class _Peers:
 
 
 def plan_participant(
-    run: Run, participant: Participant, anatomy: Anatomy | MegrelError, notes: Notes
+    run: Run,
+    participant: Participant,
+    anatomy: Anatomy | MegrelError,
+    notes: Notes,
+    transforms: Transforms,
 ) -> Plan:
     """Read the headers of all the participant's repeats, selected or not, and build their head.
 
@@ -83,7 +94,10 @@ def plan_participant(
     anatomy = Anatomy("none") if isinstance(anatomy, MegrelError) else anatomy
 
     def unfinished(anatomy: Anatomy, head: CachedStep | None) -> dict[Recording, str]:
-        marks = {r: _fingerprint(run, r, anatomy, [step, head]) for r, step in cleanings.items()}
+        marks = {
+            r: _fingerprint(run, r, anatomy, [step, head], transforms.get(r.stem))
+            for r, step in cleanings.items()
+        }
         results = partial(RecordingResults, run.output_dir)
         return {r: mark for r, mark in marks.items() if not results(r.stem).are_finished(mark)}
 
@@ -106,16 +120,18 @@ def plan_participant(
     if fault:
         notes.warn(f"{_within(fault, participant.recordings[0].root)} {NO_HEAD}")
     for recording, fingerprint in waiting.items():
-        if fault and fault.exit_code != ExitCode.BAD_DATA and _has_sources(run, recording):
+        trans = transforms.get(recording.stem)
+        lack = trans if isinstance(trans, MegrelError) else fault
+        if lack and lack.exit_code != ExitCode.BAD_DATA and _has_sources(run, recording):
             # A file that is only not there now must not cost the results that it gave before.
-            failed.append((recording, fault))
+            failed.append((recording, lack))
             continue
         extent = Extent.of(*headers[recording], run.settings)
         room = _room_extent(recording, run.settings)
         memory_mb = recording_memory_mb(extent, room, *size, run.settings)
         reference = common_reference(peers[recording].infos, run.settings)
         shared = (anatomy, reference, cleanings[recording], head, notes)
-        jobs.append(RecordingJob(run, recording, *shared, fingerprint, memory_mb))
+        jobs.append(RecordingJob(run, recording, *shared, fingerprint, memory_mb, trans))
     return Plan(jobs, finished, failed, _head_error(fault, run.settings))
 
 
@@ -225,7 +241,11 @@ def _cleaning_key(run: Run, recording: Recording, geometry: str) -> str:
 
 
 def _fingerprint(
-    run: Run, recording: Recording, anatomy: Anatomy, steps: list[CachedStep | None]
+    run: Run,
+    recording: Recording,
+    anatomy: Anatomy,
+    steps: list[CachedStep | None],
+    trans: TransFile | MegrelError | None,
 ) -> str:
     values = run.settings.flat()
     return digest(
@@ -235,6 +255,7 @@ def _fingerprint(
             [step and step.key for step in steps],
             recording.empty_room and recording.empty_room.gap_hours,
             recording.passed_over,
+            content_digest([trans.path]) if isinstance(trans, TransFile) else bool(trans),
             [recording.repeat, recording.repeat_kind, str(recording.acq_time), anatomy.kind],
             code_digest(),
         ]

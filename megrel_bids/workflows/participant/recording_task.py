@@ -12,6 +12,7 @@ import numpy as np
 from megrel_bids.dataset.anatomy import Anatomy
 from megrel_bids.dataset.raw_input import read_recording
 from megrel_bids.dataset.recording import Recording
+from megrel_bids.dataset.trans_files import TransFile
 from megrel_bids.derivatives.locks import locked
 from megrel_bids.derivatives.output import software_versions
 from megrel_bids.derivatives.recording_results import RecordingResults
@@ -28,11 +29,12 @@ from megrel_bids.measuring.records import (
 )
 from megrel_bids.measuring.sensor_sets import SensorSet, sensor_sets
 from megrel_bids.measuring.set_up import main_sensor_type, source_model, usable_bands
+from megrel_bids.measuring.source_files import write_filters_and_signals, write_forward
 from megrel_bids.measuring.steps import measure_with_controls
 from megrel_bids.notes import Notes
 from megrel_bids.preprocessing.pipeline import clean
 from megrel_bids.preprocessing.result import CleanRecording
-from megrel_bids.sources.coregistration import Coregistration, coregister
+from megrel_bids.sources.coregistration import Coregistration, check_given, coregister
 from megrel_bids.sources.digitisation import has_digitisation
 from megrel_bids.workflows.execution.tasks import failures_explained
 from megrel_bids.workflows.participant.jobs import RecordingJob
@@ -129,23 +131,29 @@ def _measure(job: RecordingJob, folder: Path, writer: ResultWriter, notes: Notes
         sources, fit = _source_model(job, cleaned, sensors, sensor_type, notes)
     write_cleaned(writer, stem, folder, cleaned, notes)
     write_diagnostics(writer, stem, cleaned, sensors, sources, fit)
+    if sources and fit and settings.sources.save:
+        write_forward(writer, stem, cleaned, sources.head, fit.trans)
     quality = cleaned.quality | {
         "Epochs": len(main.signals.epochs),
         "AnalysedSeconds": main.signals.seconds,
         "VarianceRatio": variance_ratio(cleaned, sensor_type),
         "CoregistrationErrorMm": fit.error_mm if fit else None,
+        **({"TransFile": job.trans.path.name} if fit and isinstance(job.trans, TransFile) else {}),
         "Anatomy": sources.head.kind if sources else "none",
         **empty_room_facts(job.recording, used=main.noise is not None),
     }
     edges = [high for _, high in (*bands.values(), settings.power.alpha_band)]
     top_hz = min(max(LEAST_TOP_HZ, *edges), cleaned.passband[1])
     filtered = {"passband": cleaned.passband, "line_hz": cleaned.diagnostics["LineFrequency"]}
+    raw = cleaned.raw
     del cleaned
 
     analysis = Analysis(stem, settings, sensors, sensor_type, bands, top_hz, sources, writer, notes)
     analysis = replace(analysis, **filtered)
     with _in_source_space(sources is not None):
         measure_with_controls(analysis)
+        if sources and settings.sources.save:
+            write_filters_and_signals(analysis, raw)
     return quality | analysis.quality | {"Methods": notes.methods, "Versions": software_versions()}
 
 
@@ -168,6 +176,12 @@ def _source_model(
     if not job.head or not has_digitisation(info):
         notes.warn("It has no fiducials or no head position, so it gives sensor space only.")
         return None, None
+    if isinstance(job.trans, MegrelError):
+        raise MegrelError(str(job.trans))
     head = load_head(job.head)
-    fit = coregister(head, info, job.anatomy.landmarks_ras(job.recording.session, notes), notes)
+    landmarks = job.anatomy.landmarks_ras(job.recording.session, notes)
+    if job.trans:
+        fit = check_given(head, info, landmarks, job.trans, notes)
+    else:
+        fit = coregister(head, info, landmarks, notes)
     return source_model(head, fit, cleaned, sensors, main, job.run.settings), fit
