@@ -6,7 +6,7 @@ from mne_connectivity import spectral_connectivity_epochs
 from benchmarks.comparison import Comparison
 from benchmarks.inputs import N_NODES, mixed_noise
 from megrel_bids.arrays import FloatArray
-from megrel_bids.features.connectivity.maths.coupling import connectivity, coupling
+from megrel_bids.features.connectivity.maths.coupling import coupling
 from megrel_bids.features.connectivity.maths.coupling_options import CouplingOptions
 from megrel_bids.notes import Notes
 from megrel_bids.signals.bands import CleanSignals
@@ -24,10 +24,10 @@ def compare(metric: str, method: str, n_epochs: int, target: float) -> Compariso
     # The peer cannot join epochs for the delta band alone.
     options = CouplingOptions(segment_seconds=LENGTH / SFREQ)
 
-    def ours() -> FloatArray:
-        clean = CleanSignals(data, SFREQ, np.array([[0, data.shape[1]]]), epochs)
+    def measured(nodes: FloatArray) -> FloatArray:
+        clean = CleanSignals(nodes, SFREQ, np.array([[0, data.shape[1]]]), epochs)
         matrices = [coupling(clean.band(*band), metric, options, Notes()) for band in BANDS]
-        return np.stack(matrices, axis=-1)[links]
+        return np.stack(matrices, axis=-1)
 
     def peer() -> FloatArray:
         low, high = zip(*BANDS, strict=True)
@@ -45,9 +45,9 @@ def compare(metric: str, method: str, n_epochs: int, target: float) -> Compariso
         return np.abs(values) if method == "imcoh" else values
 
     return Comparison(
-        ours,
+        lambda: measured(data)[links],
         peer,
         peer_name="mne-connectivity",
         target=target,
-        warm_up=lambda: connectivity(data[:3, :100] + 1j * data[3:6, :100], metric),
+        warm_up=lambda: measured(data[:3]),
     )
