@@ -1,5 +1,6 @@
 """What an MNE user needs to go on in source space, as FIF files."""
 
+from collections import Counter
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,7 @@ from megrel_bids.derivatives.names import ResultName
 from megrel_bids.derivatives.writing import ResultWriter
 from megrel_bids.fif_tags import encode, read_tags, write_tags
 from megrel_bids.measuring.analysis import Analysis
+from megrel_bids.notes import Notes
 from megrel_bids.preprocessing.helmet import as_plain_sensor, header_with
 from megrel_bids.preprocessing.result import CleanRecording
 from megrel_bids.signals.bands import CleanSignals
@@ -105,6 +107,7 @@ def write_filters_and_signals(analysis: Analysis, raw: mne.io.BaseRaw) -> None:
             "The saved filters give them."
         )
         return
+    channels = channel_names(names, analysis.notes)
     for band, edges in bands.items():
         sidecar = {
             "Description": "The cleaned recording through the regions' filters for this band. "
@@ -112,9 +115,23 @@ def write_filters_and_signals(analysis: Analysis, raw: mne.io.BaseRaw) -> None:
             f"The epochs that were measured are annotated as {_EPOCH}.",
             "Units": "A·m",
             "BandHz": edges,
+            "Regions": names,
         }
-        save = partial(_save_signals, analysis.region_weights(edges), main.signals, names, raw)
+        save = partial(_save_signals, analysis.region_weights(edges), main.signals, channels, raw)
         analysis.writer.file(_name(analysis.stem, "raw", where, band), save, sidecar | _METHOD)
+
+
+def channel_names(regions: list[str], notes: Notes) -> list[str]:
+    """MNE saves only ASCII names, and only a few dozen long ones that start alike."""
+    alike = Counter(name[:12] for name in regions if len(name) > 15)
+    if max(alike.values(), default=0) <= 10 and all(name.isascii() for name in regions):
+        return regions
+    notes.warn(
+        "MNE cannot save these regions' names as channels, so in the saved time courses each "
+        "starts with its number. The sidecar's Regions has the true names."
+    )
+    plain = (name.encode("ascii", "replace").decode() for name in regions)
+    return [f"{number} {name}" for number, name in enumerate(plain, 1)]
 
 
 def _save_signals(

@@ -38,7 +38,6 @@ section = Tabbed(
     _pane,
     "Does a person's spectrum look like their own?",
     "The empty room has no brain in it, but goes through the person's own filters. Where it "
-    "identifies people too, the head's shape is enough to. That holds most for dipole power, "
-    "which carries each region's depth.",
+    "identifies people too, the head's shape is enough to.",
     "Fingerprints",
 )
