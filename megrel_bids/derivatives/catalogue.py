@@ -1,116 +1,35 @@
 """What the participant level, or another tool, has left in an output folder."""
 
 import json
-import math
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
-from datetime import UTC, datetime
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, Literal, TypeAlias
+from typing import Any
 
 from megrel_bids.dataset.repeats import Entities, natural_key
+from megrel_bids.derivatives import half_archive
 from megrel_bids.derivatives.file_names import parse_any_case, participant_files, respelled
+from megrel_bids.derivatives.half_recordings import take_in_halves
 from megrel_bids.derivatives.names import SEED_MAPS, ResultName, sidecar_path
 from megrel_bids.derivatives.revisions import revision_of
+from megrel_bids.derivatives.stored_recording import Kind, StoredRecording, figure_of
 from megrel_bids.errors import MegrelError
 from megrel_bids.features.registry import ATTACHMENTS
 from megrel_bids.limits import MAX_STRUCTURED_BYTES
 from megrel_bids.notes import Notes
 from megrel_bids.text.structured import read_json
-from megrel_bids.version import FORMAT_VERSION, METHODS_REVISION
-
-Kind: TypeAlias = ResultName
-"""A kind of feature: the name of its files, with an empty stem."""
+from megrel_bids.version import FORMAT_VERSION
 
 MAP_SUFFIXES = ("map", SEED_MAPS)
 MAP_EXTENSIONS = (".func.gii", ".nii.gz")
 _RECORDS = ("_qc.json", "_failure.json")
 
 
-@dataclass
-class StoredRecording:
-    """One recording's results.
-
-    Attributes
-    ----------
-    qc, failure : dict or None
-        The content of its ``qc.json`` and ``failure.json``.
-    files : dict
-        Its tables and maps of features.
-    attachments : dict
-        Its other results that the group level reads, such as windowed graphs.
-    noise_references : dict
-        ``emptyroom`` or ``white``, for the kinds whose sidecars state one.
-    band_sets : dict
-        The bands that relative power is a share of, as text, for the kinds that state them.
-    floor_seconds : float
-        The length of the noise behind its floor.
-    hashes : set of str
-        The ``SettingsHash`` of its sidecars.
-    revisions : set of int
-        The ``MethodsRevision`` of its sidecars.
-    is_ours : bool
-        Whether any sidecar has a ``MegrelFormat``.
-    """
-
-    stem: str
-    entities: Entities
-    qc: dict[str, Any] | None = None
-    failure: dict[str, Any] | None = None
-    files: dict[Kind, Path] = field(default_factory=dict)
-    attachments: dict[Kind, Path] = field(default_factory=dict)
-    noise_references: dict[Kind, str] = field(default_factory=dict)
-    band_sets: dict[Kind, str] = field(default_factory=dict)
-    floor_seconds: float = math.nan
-    hashes: set[str] = field(default_factory=set)
-    revisions: set[int] = field(default_factory=set)
-    is_ours: bool = False
-
-    @property
-    def is_outdated(self) -> bool:
-        return any(revision < METHODS_REVISION for revision in self.revisions)
-
-    @property
-    def status(self) -> Literal["finished", "failed", "unfinished"]:
-        if self.failure is not None:
-            return "failed"
-        return "unfinished" if self.is_ours and self.qc is None else "finished"
-
-    @property
-    def facts(self) -> dict[str, Any]:
-        return self.failure or self.qc or {}
-
-    @property
-    def time(self) -> datetime | None:
-        """When it was recorded, in UTC if a zone was given."""
-        try:
-            time = datetime.fromisoformat(self.facts["AcquisitionTime"])
-            return time.astimezone(UTC).replace(tzinfo=None) if time.tzinfo else time
-        except (KeyError, TypeError, ValueError, OverflowError):
-            return None
-
-    @property
-    def seconds(self) -> float:
-        """The length of the data behind its features."""
-        return self.figure("AnalysedSeconds" if "AnalysedSeconds" in self.facts else "CleanSeconds")
-
-    def figure(self, key: str) -> float:
-        """A quality figure: a list's length, the sum over a table by type, or NaN."""
-        return _figure(self.facts.get(key))
-
-
-def _figure(value: object) -> float:
-    if isinstance(value, dict):
-        return sum(map(_figure, value.values()), 0.0)
-    if isinstance(value, list):
-        return float(len(value))
-    return float(value) if isinstance(value, int | float) else math.nan
-
-
 def find_recordings(output_dir: Path, notes: Notes) -> list[StoredRecording]:
     """Every recording that has left a result or a failure, in natural order."""
     found: dict[str, StoredRecording] = {}
     kinds: dict[Kind, Kind] = {}
+    archives = []
     named, strangers = _named_files(output_dir, notes)
     for name, path, neighbours in named:
         if name.stem not in found:
@@ -118,6 +37,8 @@ def find_recordings(output_dir: Path, notes: Notes) -> list[StoredRecording]:
         recording, kind = found[name.stem], replace(name, stem="")
         if name.extension == ".json":
             setattr(recording, name.suffix, _absorb(recording, kind, path, notes))
+        elif (name.suffix, name.extension) == (half_archive.SUFFIX, ".npz"):
+            archives.append((recording, path))
         elif name.where and name.suffix + name.extension in ATTACHMENTS:
             recording.attachments[kind] = path
             if (sidecar := sidecar_path(path)).name in neighbours:
@@ -130,6 +51,11 @@ def find_recordings(output_dir: Path, notes: Notes) -> list[StoredRecording]:
                 _absorb(recording, kind, sidecar, notes)
         elif name.suffix not in ("psd", "meg"):
             strangers.append(path)
+    for recording, path in archives:
+        sidecar_content = _absorb(
+            recording, Kind("", half_archive.SUFFIX), sidecar_path(path), notes
+        )
+        take_in_halves(recording, path, sidecar_content)
     if strangers:
         notes.warn(
             f"{len(strangers)} files, such as {strangers[0].name}, were left out: "
@@ -201,7 +127,7 @@ def _absorb(recording: StoredRecording, kind: Kind, path: Path, notes: Notes) ->
     if content.get("BandsHz"):
         recording.band_sets[kind] = json.dumps(content["BandsHz"], sort_keys=True)
     if kind.data == "floor" and kind.suffix == "power" and "Seconds" in content:
-        recording.floor_seconds = _figure(content["Seconds"])
+        recording.floor_seconds = figure_of(content["Seconds"])
     return content
 
 

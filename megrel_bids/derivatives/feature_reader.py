@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from megrel_bids.arrays import FloatArray, IntArray
-from megrel_bids.derivatives.catalogue import Kind
 from megrel_bids.derivatives.dense import Grid, read_map
 from megrel_bids.derivatives.parsing import read_long_table, read_matrix
 from megrel_bids.derivatives.spellings import Listing, Names, Spellings, folded, tidy
+from megrel_bids.derivatives.stored_recording import Kind
 from megrel_bids.derivatives.tsv import MISSING, cell_text
 from megrel_bids.errors import MegrelError
 from megrel_bids.features.registry import TABLES

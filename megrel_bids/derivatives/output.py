@@ -26,6 +26,7 @@ group/
 *_qc.json
 *_failure.json
 *_diagnostics.json
+*_halves.*
 *_trans.*
 *_fwd.*
 *_relmat.*

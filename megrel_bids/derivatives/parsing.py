@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from megrel_bids.arrays import FloatArray
+from megrel_bids.derivatives.half_archive import archived_matrix, archived_table, is_archived
 from megrel_bids.derivatives.spellings import folded, tidy
 from megrel_bids.derivatives.tsv import MISSING, cell_text
 from megrel_bids.errors import MegrelError
@@ -24,6 +25,8 @@ _ASYMMETRY = 1e-4
 
 def read_matrix(path: Path, notes: Notes) -> tuple[tuple[str, ...], FloatArray]:
     """The nodes of a symmetric matrix, and its upper triangle, row by row."""
+    if is_archived(path):
+        return archived_matrix(path)
     nodes, matrix = _plain_matrix(_plain_lines(path)) or _any_matrix(path, notes)
     above = ~np.tri(len(nodes), dtype=bool)
     upper, lower = matrix[above], matrix.T[above]
@@ -36,6 +39,8 @@ def read_long_table(
     path: Path, notes: Notes
 ) -> tuple[tuple[str, ...], tuple[str, ...], FloatArray]:
     """The names of the key columns, each row's keys joined by tabs, and the ``value`` column."""
+    if is_archived(path):
+        return archived_table(path)
     lines = _plain_lines(path)
     if len(lines) > 1 and lines[0].endswith("\tvalue"):
         keys, _, cells = zip(*(line.rpartition("\t") for line in lines[1:]), strict=True)

@@ -68,6 +68,8 @@ class Analysis:
         The ``data`` entity of the results: empty for the recording itself.
     filters_from : Analysis or None
         For the floor: the analysis whose spatial filters these signals go through.
+    half_of : Analysis or None
+        For a half: the whole recording, which lends it what its floors need not find again.
     passband, line_hz
         The band in which the data are whole, and the mains frequency if notches removed it.
     quality : dict
@@ -87,6 +89,7 @@ class Analysis:
     notes: Notes
     data: str = ""
     filters_from: "Analysis | None" = None
+    half_of: "Analysis | None" = None
     passband: Band = (0.0, float("inf"))
     line_hz: float | None = None
     quality: dict[str, Any] = field(default_factory=dict, init=False)

@@ -4,6 +4,7 @@ from megrel_bids.features.entries import Floor
 from megrel_bids.features.registry import FEATURES
 from megrel_bids.measuring.analysis import Analysis
 from megrel_bids.measuring.controls import controls
+from megrel_bids.measuring.halves import measure_halves
 
 
 def measure_with_controls(analysis: Analysis) -> None:
@@ -13,6 +14,8 @@ def measure_with_controls(analysis: Analysis) -> None:
         take_steps(control, floor)
         new = control.notes.warnings[known:]
         analysis.notes.warnings += [f"In {control.data}: {text}" for text in new]
+    if analysis.settings.controls.halves:
+        measure_halves(analysis, measure_with_controls)
 
 
 def take_steps(analysis: Analysis, floor: Floor | None = None) -> None:

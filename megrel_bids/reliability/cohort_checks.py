@@ -2,7 +2,7 @@
 
 from collections import Counter
 
-from megrel_bids.derivatives.catalogue import StoredRecording
+from megrel_bids.derivatives.stored_recording import StoredRecording
 from megrel_bids.errors import MegrelError
 from megrel_bids.features.entries import GroupAnalysis
 from megrel_bids.features.registry import ANALYSES

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from megrel_bids.arrays import FloatArray
-from megrel_bids.derivatives.catalogue import Kind
 from megrel_bids.derivatives.parsing import read_long_table
 from megrel_bids.derivatives.spellings import folded
+from megrel_bids.derivatives.stored_recording import Kind
 from megrel_bids.derivatives.tsv import MISSING
 from megrel_bids.errors import MegrelError
 from megrel_bids.reliability.study import Files, Study, attachments, floor_of

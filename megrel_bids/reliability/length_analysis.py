@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from megrel_bids.derivatives.catalogue import Kind
+from megrel_bids.derivatives.stored_recording import Kind
 from megrel_bids.reliability.feature_sets import FeatureSets
 from megrel_bids.reliability.study import MIN_PARTICIPANTS, Study
 

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from megrel_bids.derivatives.catalogue import Kind
 from megrel_bids.derivatives.feature_reader import Features
+from megrel_bids.derivatives.stored_recording import Kind
 from megrel_bids.features.registry import LOGARITHMS
 from megrel_bids.notes import Notes
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from megrel_bids.dataset.repeats import Entities, Repeat
-from megrel_bids.derivatives.catalogue import StoredRecording
+from megrel_bids.derivatives.stored_recording import StoredRecording
 from megrel_bids.reliability.maths.anova import usable_values
 from megrel_bids.reliability.study import Study
 

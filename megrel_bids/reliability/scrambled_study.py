@@ -8,10 +8,10 @@ from copy import copy
 from dataclasses import replace
 from pathlib import Path
 
-from megrel_bids.derivatives.catalogue import Kind, StoredRecording
 from megrel_bids.derivatives.feature_reader import Features
 from megrel_bids.derivatives.names import SCRAMBLED, ResultName
 from megrel_bids.derivatives.networks import REGIONS
+from megrel_bids.derivatives.stored_recording import Kind, StoredRecording
 from megrel_bids.derivatives.writing import ResultWriter, Sidecar
 from megrel_bids.notes import SilentNotes, logger
 from megrel_bids.reliability.stacks import Cohort

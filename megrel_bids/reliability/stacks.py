@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 
 from megrel_bids.arrays import BoolArray, FloatArray, IntArray
-from megrel_bids.derivatives.catalogue import MAP_SUFFIXES, Kind, StoredRecording
+from megrel_bids.derivatives.catalogue import MAP_SUFFIXES
 from megrel_bids.derivatives.feature_reader import FeatureReader, Features
 from megrel_bids.derivatives.parsing import has_values
+from megrel_bids.derivatives.stored_recording import Kind, StoredRecording
 from megrel_bids.features.registry import MEASURES, ROOM_FLOORED, TABLES
 from megrel_bids.notes import Notes
 from megrel_bids.reliability.logarithms import with_logarithms

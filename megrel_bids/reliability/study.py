@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from megrel_bids.arrays import FloatArray, IntArray
-from megrel_bids.derivatives.catalogue import Kind
 from megrel_bids.derivatives.names import ResultName
+from megrel_bids.derivatives.stored_recording import Kind
 from megrel_bids.derivatives.writing import ResultWriter
 from megrel_bids.notes import Notes, logger
 from megrel_bids.reliability.feature_sets import FeatureSets

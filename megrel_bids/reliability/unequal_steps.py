@@ -3,7 +3,7 @@
 from collections import defaultdict
 
 from megrel_bids.dataset.queries import listing
-from megrel_bids.derivatives.catalogue import StoredRecording
+from megrel_bids.derivatives.stored_recording import StoredRecording
 from megrel_bids.reliability.study import Study
 
 _UNSTATED = "not stated"

@@ -23,6 +23,7 @@ ADDITIVE_KEYS = (
     "connectivity.metrics",
     "controls.lengths",
     "controls.floor",
+    "controls.halves",
     "power.dipole_power",
     "spectrum.enabled",
     "sources.save",

@@ -182,6 +182,9 @@ class ControlsSection(Section):
     floor: bool = True
     """Also measure connectivity on the scrambled recording, and power on the empty room."""
 
+    halves: bool = True
+    """Also measure each half of the clean data by itself, to tell noise from change."""
+
     lengths: Distinct[Annotated[int, Field(ge=1, le=86_400)]] = Field(default=(), max_length=16)
     """Also take the features from the first so many seconds of clean data, as in `[30, 60]`."""
 

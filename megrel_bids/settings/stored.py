@@ -31,7 +31,7 @@ def read_stored(output_dir: Path) -> Settings | None:
     # A file from before these settings must not switch them on in a study's preset.
     if (preset := str(values.get("preset"))) in preset_files():
         usual = load_preset(preset).flat()
-        for key in ("power.dipole_power", "spectrum.enabled"):
+        for key in ("power.dipole_power", "spectrum.enabled", "controls.halves"):
             values.setdefault(key, usual[key])
     return override(Settings(), values, str(path))
 

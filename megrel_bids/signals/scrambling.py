@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import fft
 
+from megrel_bids.arrays import FloatArray
 from megrel_bids.signals import unmixing
 from megrel_bids.signals.bands import BandSignals, CleanSignals
 
@@ -43,7 +44,39 @@ def scrambled(signals: CleanSignals, random: np.random.Generator) -> CleanSignal
     return CleanSignals(data, signals.sfreq, signals.spans, signals.epochs, signals.continuous)
 
 
-def shifted_apart(signals: BandSignals, random: np.random.Generator) -> BandSignals:
+def independent_components(
+    signals: BandSignals, random: np.random.Generator
+) -> tuple[FloatArray, FloatArray]:
+    """A band's unmixing into independent components (Hyvärinen, 1999).
+
+    Parameters
+    ----------
+    signals : BandSignals
+        The 64 strongest principal components are unmixed. The others stay as they are.
+    random : numpy.random.Generator
+
+    Returns
+    -------
+    to_components, mixing : array, shape (n_nodes, n_nodes)
+        Each is the other's inverse.
+    """
+    variances, axes = (each[..., ::-1] for each in np.linalg.eigh(signals.covariance()))
+    count = min(_MOST_COMPONENTS, int(np.sum(variances > _LEAST_VARIANCE * variances[0])))
+    to_components, mixing, sizes = axes.T.copy(), axes.copy(), np.sqrt(variances[:count])
+    if count:
+        white = signals.project(axes.T).analytic[:count] / sizes[:, None]
+        some = np.ascontiguousarray(white[:, :: math.ceil(signals.n_samples / _MOST_SAMPLES)])
+        rotation = unmixing.search(some.view(np.float64), int(random.integers(2**31)))
+        to_components[:count] = rotation / sizes @ axes.T[:count]
+        mixing[:, :count] = axes[:, :count] * sizes @ rotation.T
+    return to_components, mixing
+
+
+def shifted_apart(
+    signals: BandSignals,
+    random: np.random.Generator,
+    components: tuple[FloatArray, FloatArray] | None = None,
+) -> BandSignals:
     """A band's independent components, each shifted in time by chance, and mixed again.
 
     A source that bursts is a component of its own. So it keeps its bursts and leaks them as
@@ -52,23 +85,17 @@ def shifted_apart(signals: BandSignals, random: np.random.Generator) -> BandSign
     Parameters
     ----------
     signals : BandSignals
-        The 64 strongest principal components are unmixed. The others are shifted as they are.
     random : numpy.random.Generator
+    components : tuple of array, optional
+        From `independent_components`, if they are known already.
 
     Returns
     -------
     BandSignals
         Only `analytic` is changed: `spectra` still gives those of the unshifted signals.
     """
-    variances, axes = (each[..., ::-1] for each in np.linalg.eigh(signals.covariance()))
-    count = min(_MOST_COMPONENTS, int(np.sum(variances > _LEAST_VARIANCE * variances[0])))
-    rows, mixing = signals.project(axes.T).analytic, axes.copy()
-    sizes = np.sqrt(variances[:count])
-    white = rows[:count] / sizes[:, None]
-    some = np.ascontiguousarray(white[:, :: math.ceil(signals.n_samples / _MOST_SAMPLES)])
-    if count:
-        rotation = unmixing.search(some.view(np.float64), int(random.integers(2**31)))
-        rows[:count], mixing[:, :count] = rotation @ white, axes[:, :count] * sizes @ rotation.T
+    to_components, mixing = components or independent_components(signals, random)
+    rows = signals.project(to_components).analytic
     for row in rows:
         row[:] = np.roll(row, random.integers(len(row)))
-    return replace(signals, compute=lambda: mixing @ rows)
+    return replace(signals, compute=lambda: (mixing @ rows.view(np.float64)).view(np.complex128))

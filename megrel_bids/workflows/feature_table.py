@@ -10,9 +10,10 @@ import pandas as pd
 from pandas.api.types import union_categoricals
 
 from megrel_bids.dataset.queries import listing
-from megrel_bids.derivatives.catalogue import Kind, StoredRecording, find_recordings
+from megrel_bids.derivatives.catalogue import find_recordings
 from megrel_bids.derivatives.feature_reader import FeatureReader
 from megrel_bids.derivatives.revisions import earlier_revision_warning
+from megrel_bids.derivatives.stored_recording import Kind, StoredRecording
 from megrel_bids.derivatives.tsv import MISSING
 from megrel_bids.errors import ArgumentError, ExitCode, MegrelError
 from megrel_bids.notes import Notes, SilentNotes

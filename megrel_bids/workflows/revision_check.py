@@ -5,8 +5,9 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from megrel_bids.dataset.queries import listing
-from megrel_bids.derivatives.catalogue import StoredRecording, find_records
+from megrel_bids.derivatives.catalogue import find_records
 from megrel_bids.derivatives.revisions import earlier_revision_warning
+from megrel_bids.derivatives.stored_recording import StoredRecording
 from megrel_bids.errors import ExitCode, MegrelError
 from megrel_bids.notes import Notes, logger
 from megrel_bids.version import METHODS_REVISION

@@ -10,8 +10,8 @@ from pathlib import Path, PurePosixPath
 from megrel_bids.dataset.queries import listing
 from megrel_bids.dataset.repeats import Entities, natural_key
 from megrel_bids.dataset.selection import Selection, select
-from megrel_bids.derivatives.catalogue import StoredRecording
 from megrel_bids.derivatives.output import update_text
+from megrel_bids.derivatives.stored_recording import StoredRecording
 from megrel_bids.errors import MegrelError
 from megrel_bids.notes import SilentNotes
 from megrel_bids.settings.all_settings import Settings, digest

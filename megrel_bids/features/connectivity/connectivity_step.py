@@ -14,7 +14,7 @@ from megrel_bids.features.entries import Floor, Metric
 from megrel_bids.features.registry import METRICS
 from megrel_bids.measuring.analysis import Analysis, Place
 from megrel_bids.signals.bands import BandSignals
-from megrel_bids.signals.scrambling import shifted_apart
+from megrel_bids.signals.scrambling import independent_components, shifted_apart
 from megrel_bids.wording import listed
 
 
@@ -81,7 +81,9 @@ def _measure_shifted(
         "[@hyvarinen1999] were shifted in time against each other."
     )
     seed = [analysis.settings.random_seed, crc32(f"{analysis.stem} {band}".encode())]
-    shifted = shifted_apart(components, np.random.default_rng(seed))
+    random, whole = np.random.default_rng(seed), analysis.half_of or analysis
+    unmixed = whole.once(("unmixed", band), lambda: independent_components(components, random))
+    shifted = shifted_apart(components, random, unmixed)
     signals = shifted.project(place.weights(analysis.bands[band]))
     writer = analysis.writer.extended({"NoiseReference": SHIFTED})
     twin = replace(analysis, data=SHIFTED, writer=writer)

@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from megrel_bids.derivatives.catalogue import Kind
 from megrel_bids.derivatives.names import SENSORS, SET_KEYS
 from megrel_bids.derivatives.networks import REGIONS, networks_in_names
 from megrel_bids.derivatives.spellings import folded
+from megrel_bids.derivatives.stored_recording import Kind
 from megrel_bids.derivatives.tsv import MISSING, cell_text
 from megrel_bids.errors import MegrelError
 from megrel_bids.reliability.feature_sets import FeatureSets

@@ -13,8 +13,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from megrel_bids.arrays import FloatArray, IntArray
 from megrel_bids.derivatives.archives import read_arrays, write_arrays
-from megrel_bids.derivatives.catalogue import Kind
 from megrel_bids.derivatives.feature_reader import Features
+from megrel_bids.derivatives.stored_recording import Kind
 from megrel_bids.derivatives.tsv import MISSING
 from megrel_bids.errors import MegrelError
 from megrel_bids.features.dynamics import (

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from megrel_bids.arrays import FloatArray
-from megrel_bids.derivatives.catalogue import Kind
+from megrel_bids.derivatives.stored_recording import Kind
 from megrel_bids.features.connectivity.metrics import BWC
 from megrel_bids.features.graphs.maths.diffusion import diffusion_distances
 from megrel_bids.features.graphs.maths.scaling import plane_scaling

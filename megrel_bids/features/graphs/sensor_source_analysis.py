@@ -3,8 +3,8 @@
 import pandas as pd
 
 from megrel_bids.arrays import FloatArray
-from megrel_bids.derivatives.catalogue import Kind
 from megrel_bids.derivatives.names import SENSORS
+from megrel_bids.derivatives.stored_recording import Kind
 from megrel_bids.reliability.maths.icc_columns import fdr
 from megrel_bids.reliability.maths.rank_tests import spearman
 from megrel_bids.reliability.stacks import mean

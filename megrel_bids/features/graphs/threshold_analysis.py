@@ -5,7 +5,7 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from megrel_bids.derivatives.catalogue import Kind
+from megrel_bids.derivatives.stored_recording import Kind
 from megrel_bids.derivatives.tsv import MISSING
 from megrel_bids.features.graphs.maths.contrasts import bootstrap_interval, compare_iccs
 from megrel_bids.reliability.maths.icc_columns import GRADES, fdr, grade

@@ -52,7 +52,7 @@ def measure_source_power(analysis: Analysis) -> None:
             }
             write_map(analysis, value, described, meas=measure, desc=band)
 
-    total = _integral(spectra, analysis.broadband)
+    total = spectra.band(*analysis.broadband) * _width(spectra, analysis.broadband)
     psd = region_spectra(filters, spectra.matrices, total, regions)
     means = {key: region_means(value, regions) for key, value in values.items()}
     if analysis.settings.power.dipole_power:
@@ -151,16 +151,14 @@ def _dipole_power(analysis: Analysis, filters: ComplexArray, spectra: CrossSpect
         f"[@gross2001] for {low:g}–{high:g} Hz."
     )
     return {
-        (band, "dipole_power"): dics_power(filters, spectra.band(*edges))
+        (band, "dipole_power"): _density(analysis, filters, spectra, edges)
         for band, edges in analysis.bands.items()
     }
 
 
 def _relative(analysis: Analysis, filters: ComplexArray, spectra: CrossSpectra) -> PowerValues:
     def power(band: Band) -> FloatArray:
-        return analysis.once(
-            ("relative power", band), lambda: dics_power(filters, _integral(spectra, band))
-        )
+        return _density(analysis, filters, spectra, band) * _width(spectra, band)
 
     # Between neighbouring edges, so that a range that two bands share counts once.
     bands = analysis.bands.values()
@@ -175,6 +173,12 @@ def _relative(analysis: Analysis, filters: ComplexArray, spectra: CrossSpectra) 
         return {(name, "relative"): power(band) / total for name, band in analysis.bands.items()}
 
 
-def _integral(spectra: CrossSpectra, band: Band) -> ComplexArray:
-    width = band_bins(spectra.frequencies, *band).sum() * spectra.frequencies[1]
-    return spectra.band(*band) * width
+def _density(
+    analysis: Analysis, filters: ComplexArray, spectra: CrossSpectra, band: Band
+) -> FloatArray:
+    """Through the broadband `filters`. Relative and dipole power share it."""
+    return analysis.once(("density", band), lambda: dics_power(filters, spectra.band(*band)))
+
+
+def _width(spectra: CrossSpectra, band: Band) -> float:
+    return float(band_bins(spectra.frequencies, *band).sum() * spectra.frequencies[1])

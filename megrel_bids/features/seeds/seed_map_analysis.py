@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from megrel_bids.arrays import FloatArray
-from megrel_bids.derivatives.catalogue import Kind
 from megrel_bids.derivatives.dense import Grid
 from megrel_bids.derivatives.names import SEED_MAPS
 from megrel_bids.derivatives.stacked_maps import read_stacked, stacked_image
+from megrel_bids.derivatives.stored_recording import Kind
 from megrel_bids.errors import MegrelError
 from megrel_bids.reliability.maths.intraclass import icc
 from megrel_bids.reliability.maths.rank_tests import spearman

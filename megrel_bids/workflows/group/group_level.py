@@ -8,13 +8,10 @@ from typing import Any
 
 from megrel_bids.dataset.repeats import Entities, Repeat, natural_key
 from megrel_bids.dataset.selection import Selection
-from megrel_bids.derivatives.catalogue import (
-    StoredRecording,
-    common_settings_hash,
-    find_recordings,
-)
+from megrel_bids.derivatives.catalogue import common_settings_hash, find_recordings
 from megrel_bids.derivatives.output import software_versions
 from megrel_bids.derivatives.revisions import REVISION_KEY
+from megrel_bids.derivatives.stored_recording import StoredRecording
 from megrel_bids.derivatives.writing import ResultWriter, write_json
 from megrel_bids.errors import ExitCode, MegrelError
 from megrel_bids.notes import Notes, logger

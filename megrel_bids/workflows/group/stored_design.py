@@ -6,7 +6,7 @@ from dataclasses import replace
 from megrel_bids.dataset.queries import expand_labels, require_labels
 from megrel_bids.dataset.repeats import Entities, Repeat, assign_repeats
 from megrel_bids.dataset.selection import Selection
-from megrel_bids.derivatives.catalogue import StoredRecording
+from megrel_bids.derivatives.stored_recording import StoredRecording
 from megrel_bids.errors import ExitCode, MegrelError
 from megrel_bids.notes import Notes
 

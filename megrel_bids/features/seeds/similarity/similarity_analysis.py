@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from megrel_bids.derivatives.catalogue import Kind
 from megrel_bids.derivatives.names import ResultName
+from megrel_bids.derivatives.stored_recording import Kind
 from megrel_bids.features.seeds.similarity import beyond_chance as chance
 from megrel_bids.features.seeds.similarity import dependences as testing
 from megrel_bids.features.seeds.similarity.network_figures import Network

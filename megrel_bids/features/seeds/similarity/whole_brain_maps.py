@@ -9,9 +9,9 @@ import numpy as np
 
 from megrel_bids.arrays import BoolArray, FloatArray, IntArray
 from megrel_bids.derivatives.archives import ARCHIVE, read_arrays
-from megrel_bids.derivatives.catalogue import Kind
 from megrel_bids.derivatives.dense import Grid, save_map
 from megrel_bids.derivatives.stacked_maps import stacked_image
+from megrel_bids.derivatives.stored_recording import Kind
 from megrel_bids.errors import MegrelError
 from megrel_bids.features.seeds.maths.map_similarity import MapProducts
 from megrel_bids.reliability.study import Study
