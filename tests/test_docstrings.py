@@ -11,7 +11,13 @@ import megrel_bids
 PACKAGE = Path(megrel_bids.__file__).parent
 MODULES = sorted(
     path
-    for pattern in ("signals/*.py", "**/maths/*.py", "cli/keywords.py", "errors.py")
+    for pattern in (
+        "signals/*.py",
+        "**/maths/*.py",
+        "cli/keywords.py",
+        "workflows/feature_table.py",
+        "errors.py",
+    )
     for path in PACKAGE.glob(pattern)
 )
 

@@ -9,10 +9,24 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from functools import cache, partial
 from importlib import import_module
-from typing import Any, Literal, TypeVar
+from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
 Function = Callable[..., Any]
 T = TypeVar("T")
+
+
+class _LazyNumPy:
+    def __getattr__(self, name: str) -> Any:
+        value = getattr(import_module("numpy"), name)
+        setattr(self, name, value)
+        return value
+
+
+if TYPE_CHECKING:
+    import numpy as np
+else:
+    np = _LazyNumPy()
+"""NumPy for a module of entries. It loads at its first use, so `compiled` loops cannot use it."""
 
 
 def later(package: str, name: str, **fixed: Any) -> Function:
@@ -79,6 +93,8 @@ class Metric:
         None outside a run. It returns an array (nodes, nodes).
     sidecar : mapping
         Its own constants, for the sidecars of its results.
+    is_predictable : bool
+        Whether the study ``designs`` has shown that its ICC at other lengths follows from halves.
     """
 
     name: str
@@ -93,6 +109,7 @@ class Metric:
     gloss: str = ""
     most_nodes: int = 0
     sidecar: Mapping[str, object] = field(default_factory=dict, compare=False)
+    is_predictable: bool = False
 
 
 @dataclass(frozen=True)
@@ -113,6 +130,8 @@ class Measure:
     needs : str
         What a sound recording may lack, such as ``peak``. The value is then missing, and the
         share of those goes with every ICC.
+    is_predictable : bool
+        As for a `Metric`.
     """
 
     name: str
@@ -124,6 +143,7 @@ class Measure:
     is_additive: bool = False
     over: Literal["", "noise", "bands"] = ""
     needs: str = ""
+    is_predictable: bool = False
 
     @property
     def called(self) -> str:
@@ -132,7 +152,13 @@ class Measure:
     @property
     def logarithm(self) -> "Measure":
         description = f"The natural logarithm of `{self.name}`, taken at the group level"
-        return Measure(f"log_{self.name}", description, label=f"log {self.called}", over=self.over)
+        return Measure(
+            f"log_{self.name}",
+            description,
+            label=f"log {self.called}",
+            over=self.over,
+            is_predictable=self.is_predictable,
+        )
 
 
 @dataclass(frozen=True)

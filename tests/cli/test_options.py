@@ -26,7 +26,7 @@ def bids(tmp_path):
     [
         ("bids/sub-01 out participant", 16, "not a BIDS dataset"),
         ("bids out subject", 17, "participant or group"),
-        ("bids out participant --participant-label 07", 18, "01, 02"),
+        ("bids out participant --participant-label 07", 18, "01 and 02"),
         ("bids out participant --no-such-option", 64, "--no-such-option"),
         ("bids out participant --nprocs 0", 64, "above 0"),
         ("bids out participant --preset garces", 64, "standard"),

@@ -69,7 +69,7 @@ def test_an_unknown_key_names_the_nearest(typed, meant):
         ("epochs.seconds=nan", "finite"),
         ("epochs.seconds=true", "true or false"),
         ("epochs.seconds=4,5", "epochs.seconds cannot be '4,5'"),
-        ("connectivity.metrics=[plv, wpli]", "'dwpli'"),
+        ("connectivity.metrics=[plv, wpl]", "'dwpli'"),
         ("bands.alpha=[13, 8]", "low < high"),
         ("bands={'../up' = [1, 2]}", "letters and digits"),
         ("bands.Alpha=[8, 13]", "only in case"),

@@ -4,12 +4,15 @@ Each function takes the Fourier coefficients of seeds and of targets, of shape (
 observations) and at any scale, and returns (seeds, targets). With no lag at all, a bin counts as 0.
 """
 
+from __future__ import annotations
+
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
-import numpy as np
+from megrel_bids.features.entries import Metric, compiled, np
 
-from megrel_bids.arrays import ComplexArray, FloatArray
-from megrel_bids.features.entries import Metric, compiled
+if TYPE_CHECKING:
+    from megrel_bids.arrays import ComplexArray, FloatArray
 
 # A mean lag in radians under which it is a rounding error, also of input in single precision.
 _NO_LAG = 1e-6
@@ -31,6 +34,7 @@ IMCOH = Metric(
     of="spectra",
     compute=imaginary_coherency,
     bounds=(0, 1),
+    is_predictable=True,
     method="The imaginary part of coherency [@nolte2004] was averaged over each band's bins, and "
     "its sign was then dropped.",
 )
@@ -97,6 +101,7 @@ CIPLV = Metric(
     of="spectra",
     compute=corrected_imaginary_locking,
     bounds=(0, 1),
+    is_predictable=True,
     method="The corrected imaginary phase-locking value [@bruna2018] was averaged over each "
     "band's bins.",
 )

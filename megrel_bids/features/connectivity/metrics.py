@@ -1,7 +1,7 @@
 """The metrics whose kernels seeds and windows share.
 
 A new metric is a function and an entry, here or in a module ``*_metrics.py`` beside this one. Such
-a module may import NumPy. Its loops are `compiled`, and heavier code goes by name.
+a module takes `np` from the entries. Its loops are `compiled`, and heavier code goes by name.
 """
 
 from functools import partial
@@ -17,6 +17,7 @@ PLV = Metric(
     of="phases",
     compute=_maths("phase:phase_locking", imaginary=False),
     bounds=(0, 1),
+    is_predictable=True,
     method="Phase coupling was measured by the phase-locking value [@lachaux1999].",
 )
 IPLV = Metric(
@@ -37,6 +38,7 @@ PLI = Metric(
     of="phases",
     compute=_maths("phase:phase_lag_index"),
     bounds=(0, 1),
+    is_predictable=True,
     method="The asymmetry of phase differences was measured by the phase lag index [@stam2007].",
 )
 DWPLI = Metric(
@@ -57,6 +59,7 @@ AEC = Metric(
     of="envelopes",
     compute=_maths("envelopes:envelope_correlation"),
     bounds=(-1, 1),
+    is_predictable=True,
     method="Amplitude coupling was measured by the correlation of Hilbert envelopes.",
 )
 LCAEC = Metric(
@@ -67,6 +70,7 @@ LCAEC = Metric(
     of="envelopes",
     compute=_maths("envelopes:leakage_corrected"),
     bounds=(-1, 1),
+    is_predictable=True,
     method="For the leakage-corrected envelope correlation, each signal of a pair was regressed "
     "out of the other [@brookes2012], and the two directions were averaged.",
 )

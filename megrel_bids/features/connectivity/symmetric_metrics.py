@@ -4,15 +4,15 @@ Each function takes analytic signals (nodes, samples), an `EnvelopeRecipe` and t
 notes, and returns (nodes, nodes). With no notes to warn in, it is exact or it raises.
 """
 
+from __future__ import annotations
+
 from typing import TYPE_CHECKING
 
-import numpy as np
-
-from megrel_bids.arrays import ComplexArray, FloatArray
 from megrel_bids.errors import ArgumentError
-from megrel_bids.features.entries import Metric
+from megrel_bids.features.entries import Metric, np
 
 if TYPE_CHECKING:
+    from megrel_bids.arrays import ComplexArray, FloatArray
     from megrel_bids.features.connectivity.maths.envelopes import EnvelopeRecipe
     from megrel_bids.notes import Notes
 
@@ -55,14 +55,14 @@ def orthogonaliser(covariance: FloatArray, floor: float) -> FloatArray:
 
 
 def symmetric_correlation(
-    analytic: ComplexArray, recipe: "EnvelopeRecipe", notes: "Notes | None"
+    analytic: ComplexArray, recipe: EnvelopeRecipe, notes: Notes | None
 ) -> FloatArray:
     """Pearson's correlation of the orthogonalised signals' envelopes."""
     return recipe.mean(_by_group(analytic, recipe, notes))
 
 
 def partial_correlation(
-    analytic: ComplexArray, recipe: "EnvelopeRecipe", notes: "Notes | None"
+    analytic: ComplexArray, recipe: EnvelopeRecipe, notes: Notes | None
 ) -> FloatArray:
     """The partial correlation of those envelopes, from ``(1 − s)·R + s·I``.
 
@@ -86,9 +86,7 @@ def partial_correlation(
     return full
 
 
-def _by_group(
-    analytic: ComplexArray, recipe: "EnvelopeRecipe", notes: "Notes | None"
-) -> FloatArray:
+def _by_group(analytic: ComplexArray, recipe: EnvelopeRecipe, notes: Notes | None) -> FloatArray:
     """The correlations (groups, nodes, nodes) of the envelopes; NaN if the rank is far too low."""
     parts, count = analytic.view(np.float64), len(analytic)
     covariance = parts @ parts.T
