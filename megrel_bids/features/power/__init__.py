@@ -14,6 +14,7 @@ ABSOLUTE = Measure(
     axis_unit="SI units",
     label="absolute power",
     is_additive=True,
+    is_predictable=True,
     over="noise",
 )
 RELATIVE = Measure(
@@ -22,9 +23,14 @@ RELATIVE = Measure(
     units="share of all bands",
     label="relative power",
     over="bands",
+    is_predictable=True,
 )
 ALPHA_FREQUENCY = Measure(
-    "alpha_frequency", "The centre of gravity of the alpha band", units="Hz", axis_unit="Hz"
+    "alpha_frequency",
+    "The centre of gravity of the alpha band",
+    units="Hz",
+    axis_unit="Hz",
+    is_predictable=True,
 )
 DIPOLE_POWER = Measure(
     "dipole_power",
@@ -32,13 +38,19 @@ DIPOLE_POWER = Measure(
     units="(A·m)²/Hz",
     axis_unit="(A·m)²/Hz",
     is_additive=True,
+    is_predictable=True,
 )
-EXPONENT = Measure("aperiodic_exponent", "χ of the spectrum's aperiodic part, which falls as 1/f^χ")
+EXPONENT = Measure(
+    "aperiodic_exponent",
+    "χ of the spectrum's aperiodic part, which falls as 1/f^χ",
+    is_predictable=True,
+)
 OFFSET = Measure(
     "aperiodic_offset",
     "The common logarithm of that part's density at 1 Hz",
     units="log10 of T²/Hz; of (T/m)²/Hz for planar gradiometers",
     source_units="log10 of (A·m)²/Hz",
+    is_predictable=True,
 )
 PEAK_FREQUENCY = Measure(
     "peak_frequency",
@@ -46,12 +58,14 @@ PEAK_FREQUENCY = Measure(
     units="Hz",
     axis_unit="Hz",
     needs="peak",
+    is_predictable=True,
 )
 PEAK_POWER = Measure(
     "peak_power",
     "That peak's height over the aperiodic part",
     units="log10 of a ratio of powers",
     needs="peak",
+    is_predictable=True,
 )
 SHAPE = (EXPONENT, OFFSET, PEAK_FREQUENCY, PEAK_POWER)
 

@@ -27,11 +27,23 @@ def noise_shares(study: Study, stack: Stack) -> dict[str, float]:
     shares = {}
     for measure, own, left in zip((OFFSET, EXPONENT), lines, signal, strict=True):
         lent = np.where(drowned, own, own - left)
-        shares[measure.name] = float(np.max(stable_shares(own, lent, np.zeros(len(nodes), int))))
+        shares[measure.name] = _apart_from_brain(own, lent)
     for measure in (PEAK_FREQUENCY, PEAK_POWER):
         has, room_has = (~np.isnan(_of(each, measure.name, nodes)) for each in (whole, room))
         shares[measure.name] = room_has[has & paired].mean() if (has & paired).any() else np.nan
     return shares
+
+
+def _apart_from_brain(measured: FloatArray, lent: FloatArray) -> float:
+    """One minus the squared correlation of what is stable in the measure with and without noise.
+
+    Noise takes more from a steeper slope. That narrows the range but keeps people in order, so the
+    variance of what it takes would overstate its part.
+    """
+    (removed,), (own,) = stable_shares(measured, lent, np.zeros(measured.shape[2], int))
+    left = 1 - removed
+    shared = (1 + left - own) / 2
+    return 1.0 if left <= 0 or shared <= 0 else float(np.clip(1 - shared**2 / left, 0, 1))
 
 
 def _of(stack: Stack, measure: str, nodes: pd.Index) -> FloatArray:
