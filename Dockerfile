@@ -51,7 +51,8 @@ ENV PATH=/opt/venv/bin:$PATH HOME=/tmp LANG=C.UTF-8
 # Platforms that bypass the entry point call `megrel`, and get the same program.
 RUN chmod -R a+rX /opt/megrel \
     && chmod 755 /opt/megrel/run.py \
-    && ln -sf /opt/megrel/run.py /opt/venv/bin/megrel
+    && ln -sf /opt/megrel/run.py /opt/venv/bin/megrel \
+    && ln -sf /opt/megrel/run.py /opt/venv/bin/megrel-compare
 ARG VERSION=0.1.0
 ARG REVISION=""
 LABEL org.opencontainers.image.title="megrel" \

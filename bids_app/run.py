@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from megrel_bids.cli.main import main
+from megrel_bids.cli import compare, main
 from megrel_bids.errors import ExitCode
 
 # Docker leaves /dev/shm writable under --read-only. It serves all but the BIDS validator.
@@ -50,4 +50,5 @@ if __name__ == "__main__":
     # Process 1 ignores a signal that has no handler, and the command sets its own only later.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(ExitCode.TERMINATED))
     with _writable_caches():
-        sys.exit(main())
+        command = compare if Path(sys.argv[0]).name == "megrel-compare" else main
+        sys.exit(command.main())

@@ -106,11 +106,19 @@ def _add_selection(add: Any) -> None:
         type=Path,
         help="pybids queries as JSON, under the keys meg and t1w",
     )
+    add_repeats(add)
+
+
+def add_repeats(add: Any) -> None:
     add(
         "--repeats",
-        choices=("auto", "session", "run", "task", "acq"),
-        help="what counts as a repeat (default: auto)",
+        choices=("auto", "session", "run", "task", "acq", "split"),
+        help="what counts as a repeat (default: auto); split takes each recording's two halves",
     )
+
+
+def add_icc_form(add: Any) -> None:
+    add("--icc-form", choices=("1,1", "2,1", "3,1"), metavar="1,1|2,1|3,1", help="which ICC")
 
 
 def _add_settings(add: Any) -> None:
@@ -142,7 +150,7 @@ def _add_settings(add: Any) -> None:
         action="store_true",
         help="also write the transform, forward model, filters and regions' time courses for MNE",
     )
-    add("--icc-form", choices=("1,1", "2,1", "3,1"), metavar="1,1|2,1|3,1", help="which ICC")
+    add_icc_form(add)
     add("--random-seed", metavar="N", type=int, help="the seed of every random step")
 
 

@@ -7,6 +7,9 @@ from dataclasses import dataclass
 from datetime import datetime
 from os.path import commonprefix
 
+SPLIT = "split"
+"""The halves of a recording repeat each other. Whole recordings are numbered as by ``auto``."""
+
 # So few that the order of labels costs the same in a dataset of any size.
 _PARTICIPANTS_WHO_ORDER_LABELS = 5
 
@@ -84,7 +87,7 @@ def assign_repeats(
     participants : iterable of str, optional
         Answer only for these, which saves asking for the times of most others.
     """
-    recordings = sorted(set(recordings))
+    recordings, kind = sorted(set(recordings)), "auto" if kind == SPLIT else kind
     wanted = {each.participant for each in recordings} if participants is None else {*participants}
     repeats = {}
     for (condition, found_kind), members in _conditions(recordings, kind).items():

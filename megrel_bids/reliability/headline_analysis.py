@@ -19,6 +19,7 @@ from megrel_bids.features.registry import ENVELOPES, LOGARITHMS, NEEDS, ROOM_FLO
 from megrel_bids.reliability.bursts import bursts_explain, p_beyond_bursts
 from megrel_bids.reliability.feature_sets import FeatureSets
 from megrel_bids.reliability.maths import floors
+from megrel_bids.reliability.maths.contrast import jackknife_mean_icc
 from megrel_bids.reliability.maths.icc_columns import grade
 from megrel_bids.reliability.maths.resampling import Resampled
 from megrel_bids.reliability.stacks import Stack, mean
@@ -34,33 +35,51 @@ _OWN_SHARES = {name: table.noise_shares for name, table in TABLES.items() if tab
 
 
 def run(study: Study) -> None:
-    options, parts, links = study.options, [], defaultdict(list)
+    parts, links, without_each = [], defaultdict(list), []
     for stack in study.repeated(study.cohort.kinds()):
-        table, resampled = _estimates(study, stack)
-        columns = [*table.columns, *_FLOOR_COLUMNS, *_LAST_COLUMNS]
-        by_bursts = False
-        if pair := _paired_with_floor(study, stack):
-            real, floor = pair
-            is_whole = np.array_equal(real.values, stack.values, equal_nan=True)
-            comparison = _against_floor(study, real, floor, resampled if is_whole else None)
-            has_links = stack.kind.suffix == "relmat" and _is_null_for_coupling(study, floor)
-            if has_links and not _bursts_beat_floor(table).any():
-                above = _links_above_floor(study, real, floor)
-                comparison["links_above_floor"] = np.sum(above["q"] < 1 - options.confidence)
-                links[stack.kind.where].append(above)
-                by_bursts = bursts_explain(study, real)
-            table = table.merge(comparison, how="left", on=SET_KEYS)
-        table = table.reindex(columns=[*columns, "share"])
-        table["missing_share"] = FeatureSets.of(stack).missing_shares(stack)
-        table["bursts"] = _bursts_beat_floor(table) | by_bursts
-        table["leakage_share"] = table["leakage_share"].mask(_share_misleads(table))
-        verdicts = [_verdict(study, row) for row in table.itertuples()]
-        table["verdict"], table["withheld"] = zip(*verdicts, strict=True)
-        parts.append(table[columns])
+        table, above = judged(study, stack)
+        parts.append(table)
+        without_each.append(_without_each(study, stack))
+        if above is not None:
+            links[stack.kind.where].append(above)
     study.write("headline", parts, "The mean ICC of each set of features, against its floor.")
+    study.write("leaveoneout", without_each, "Each set's mean ICC without one participant.")
     for where, found in links.items():
         study.write("abovefloor", found, "The links whose ICC exceeds their floor's.", where)
     _describe(study, parts)
+
+
+def judged(study: Study, stack: Stack) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+    """The stack's rows of the headline table, and its links above the floor if they were tested."""
+    table, resampled = _estimates(study, stack)
+    columns = [*table.columns, *_FLOOR_COLUMNS, *_LAST_COLUMNS]
+    by_bursts, above = False, None
+    if pair := _paired_with_floor(study, stack):
+        real, floor = pair
+        is_whole = np.array_equal(real.values, stack.values, equal_nan=True)
+        comparison = _against_floor(study, real, floor, resampled if is_whole else None)
+        has_links = stack.kind.suffix == "relmat" and _is_null_for_coupling(study, floor)
+        if has_links and not _bursts_beat_floor(table).any():
+            above = _links_above_floor(study, real, floor)
+            comparison["links_above_floor"] = np.sum(above["q"] < 1 - study.options.confidence)
+            by_bursts = bursts_explain(study, real)
+        table = table.merge(comparison, how="left", on=SET_KEYS)
+    table = table.reindex(columns=[*columns, "share"])
+    table["missing_share"] = FeatureSets.of(stack).missing_shares(stack)
+    table["bursts"] = _bursts_beat_floor(table) | by_bursts
+    table["leakage_share"] = table["leakage_share"].mask(_share_misleads(table))
+    verdicts = [_verdict(study, row) for row in table.itertuples()]
+    table["verdict"], table["withheld"] = zip(*verdicts, strict=True)
+    return table[columns], above
+
+
+def _without_each(study: Study, stack: Stack) -> pd.DataFrame:
+    """From these, any two sets can be compared."""
+    sets = FeatureSets.of(stack)
+    means = jackknife_mean_icc(stack.values, sets.index, study.options.icc_form)
+    row, who = np.nonzero(means.counted.T)
+    labels = np.array(study.cohort.participants)[who]
+    return sets.keys.iloc[row].assign(participant=labels, icc=means.without_each[who, row])
 
 
 def _estimates(study: Study, stack: Stack) -> tuple[pd.DataFrame, Resampled]:
@@ -225,6 +244,10 @@ def _describe(study: Study, parts: list[pd.DataFrame]) -> None:
     study.notes.method(
         "The interval of a mean ICC was Student's, with standard error and bias from "
         f"{study.options.bootstraps} bootstrap resamplings of the participants."
+    )
+    study.notes.method(
+        "The other measures were compared with the best by a paired jackknife over participants, "
+        "one-sided and with Bonferroni's correction for their number."
     )
     floored = pd.concat(part[part["floor_icc"].notna()][["feature"]] for part in parts)
     if floored.empty:

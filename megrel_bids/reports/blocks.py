@@ -155,6 +155,7 @@ class Page:
     shared: Sequence[Section] = ()
     results_digest: str = ""
     notices: Sequence[Notice] = ()
+    view_label: str = "Condition"
 
 
 def tabs(panes: Mapping[str, Sequence[Block | None]]) -> list[Block]:

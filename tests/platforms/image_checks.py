@@ -14,6 +14,7 @@ from megrel_bids.version import __version__
 from tests.end_to_end.command import megrel, tables
 from tests.platforms import tiny
 from tests.platforms.dask_cluster import wait_until
+from tests.reliability.fake_results import write_results
 
 ENGINE, IMAGE = os.environ["MEGREL_ENGINE"], os.environ["MEGREL_IMAGE"]
 LIMITS = ["--ulimit", "nofile=4096:4096", "--ulimit", "nproc=4096:4096"]
@@ -112,6 +113,14 @@ def test_both_levels_give_the_tables_of_a_native_run(contained, bids, output, tm
         for column in numbers:
             tolerance = 1e-6 * theirs[column].abs().max()
             np.testing.assert_allclose(ours[column], theirs[column], 0, tolerance, err_msg=path)
+
+
+def test_folders_can_be_compared(contained, output):
+    for seed, name in enumerate("ab"):
+        write_results(output / name, 5, regions=4, sensors=0, lengths=(), seed=seed)
+    output_of(*contained("/out/a", "/out/b", "--out", "/out/c", entry=["megrel-compare"]))
+    assert "more reliable" in (output / "c" / "compare.html").read_text(encoding="utf-8")
+    assert set(pd.read_csv(output / "c" / "comparison.tsv", sep="\t")["n"]) == {5}
 
 
 def test_the_validator_runs_and_sigterm_stops_the_run_cleanly(contained, output):

@@ -1,0 +1,1 @@
+"""``megrel-compare``: which of several output folders is more reliable."""
