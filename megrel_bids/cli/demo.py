@@ -7,8 +7,8 @@ from megrel_bids.cli.main import run_command, run_options
 from megrel_bids.cli.parser import Parser, build_parser, positive_integer
 from megrel_bids.notes import logger
 
-# Whole epochs, and no shorter than the delta band's envelope filter needs.
-_LENGTHS = (32, 64)
+# Whole epochs, and no shorter than the delta band's envelope filter needs. Halves add a point.
+_LENGTHS = (32,)
 # Few enough that the presets which reject blinks keep most of a short recording.
 _BLINKS_PER_MINUTE = 4
 # Under this many seconds, one artefact can leave too few epochs of the usual length.

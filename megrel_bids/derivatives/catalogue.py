@@ -52,10 +52,8 @@ def find_recordings(output_dir: Path, notes: Notes) -> list[StoredRecording]:
         elif name.suffix not in ("psd", "meg"):
             strangers.append(path)
     for recording, path in archives:
-        sidecar_content = _absorb(
-            recording, Kind("", half_archive.SUFFIX), sidecar_path(path), notes
-        )
-        take_in_halves(recording, path, sidecar_content)
+        content = _absorb(recording, Kind("", half_archive.SUFFIX), sidecar_path(path), notes)
+        take_in_halves(recording, path, content)
     if strangers:
         notes.warn(
             f"{len(strangers)} files, such as {strangers[0].name}, were left out: "

@@ -16,6 +16,8 @@ SHIFTED = "shifted"
 # Why the headline table withholds "above the floor".
 OLDER_FLOOR, BURSTS = "older floor", "bursts"
 MOSTLY_MISSING = "mostly missing"
+# Why the variance table gives a measure no prediction.
+NO_HALVES, NO_MODEL, AT_CHANCE = "no halves", "no model", "at chance"
 # The columns of a group table that name a set of features, such as all links of plv in alpha.
 SET_KEYS = ["feature", "place", "metric", "band", "measure", "threshold"]
 

@@ -27,6 +27,11 @@ _FOR_EVERY_FEATURE = (
         "How well whole maps tell people apart",
         _shared("identification_analysis:run"),
     ),
+    GroupAnalysis(
+        "variance",
+        "Person, visit, run and noise; the ICC of other designs",
+        _shared("variance_analysis:run"),
+    ),
     GroupAnalysis("length", "The ICC against the length of data", _shared("length_analysis:run")),
     GroupAnalysis(
         "planning", "The repeats and people that a study needs", _shared("planning_analysis:run")

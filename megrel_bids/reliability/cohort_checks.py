@@ -2,6 +2,7 @@
 
 from collections import Counter
 
+from megrel_bids.dataset.repeats import SPLIT
 from megrel_bids.derivatives.stored_recording import StoredRecording
 from megrel_bids.errors import MegrelError
 from megrel_bids.features.entries import GroupAnalysis
@@ -14,6 +15,9 @@ from megrel_bids.wording import listed
 
 _FEW_PARTICIPANTS = 10
 _UNEQUAL_LENGTHS = 1.5
+_TRY_SPLIT = (
+    " With one recording each, --repeats split compares its two halves, which gives an upper bound."
+)
 
 
 def chosen_analyses(settings: Settings) -> list[GroupAnalysis]:
@@ -63,6 +67,7 @@ def require_repeats(studies: list[Study], settings: Settings) -> None:
             f"Too few repeats: ICC({form}) needs at least {MIN_PARTICIPANTS} participants with two "
             f"repeats, and {', '.join(f'{name} has {n}' for name, n in counts.items())}. "
             "Run the participant level on more recordings, or say what repeats with --repeats."
+            + (_TRY_SPLIT if settings.dataset.repeats != SPLIT else "")
             + ("" if form == "1,1" else " --icc-form 1,1 also takes those who miss a repeat.")
         )
 
@@ -79,6 +84,13 @@ def _check_repeats(study: Study, n_repeated: int, kind: str) -> dict[str, str]:
             f"Only {n_repeated} participants have repeats. With fewer than {_FEW_PARTICIPANTS}, "
             "an ICC is very uncertain: read its interval."
         )
+    if kind == SPLIT:
+        study.notes.method(
+            f"Reliability in {study.condition} was assessed between the two halves of one "
+            f"recording of each of {n_repeated} participants, which is an upper bound on the "
+            "test-retest reliability of recordings of that length."
+        )
+        return reasons_unrepeated(study)
     cohort = study.cohort
     averaged = len(set(cohort.cells)) < len(cohort.cells)
     study.notes.method(

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from megrel_bids.derivatives.half_archive import HALVES
 from megrel_bids.derivatives.stored_recording import Kind
 from megrel_bids.reliability.feature_sets import FeatureSets
 from megrel_bids.reliability.study import MIN_PARTICIPANTS, Study
@@ -16,8 +17,9 @@ _FIRST = re.compile(r"first([0-9]+)s")
 def run(study: Study) -> None:
     parts = [part for kind in study.cohort.kinds() for part in _curve(study, kind)]
     if not parts:
+        why = "too few recordings have halves, or tables of their first seconds"
         study.leave_out(
-            "The ICC against length", "too few recordings have tables of their first seconds"
+            "The ICC against length", "halves are the repeats" if study.is_split else why
         )
         return
     study.write("length", parts, "The mean ICC from the first seconds of clean data.")
@@ -61,6 +63,9 @@ def _lengths(study: Study, whole: Kind) -> dict[Kind, float]:
         for kind in study.cohort.kinds(whole.suffix, data=None)
         if replace(kind, data="") == whole and (match := _FIRST.fullmatch(kind.data))
     }
+    if (half := replace(whole, data=HALVES[0])) in study.cohort:
+        having = [each.seconds_of_half for each in study.cohort.recordings if half in each.files]
+        offered[half] = pd.Series(having).median()
     needed = max(MIN_PARTICIPANTS, study.n_repeated(study.cohort.having([whole])) / 2)
     kept: dict[Kind, float] = {}
     for kind in sorted(offered, key=offered.__getitem__):

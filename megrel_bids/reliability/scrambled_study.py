@@ -71,8 +71,8 @@ class _ScrambledCohort(Cohort):
         self.reader = copy(real.reader)
         self.reader.grids = {}
 
-    def _features(self, kind: Kind) -> Features:
-        features = self._real._features(floor_of(kind))
+    def features(self, kind: Kind) -> Features:
+        features = self._real.features(floor_of(kind))
         if grid := self._real.reader.grids.get(floor_of(kind)):
             self.reader.grids[kind] = grid
         return features

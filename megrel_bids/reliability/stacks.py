@@ -117,12 +117,12 @@ class Cohort:
         return kind in self._kinds
 
     def stack(self, kind: Kind) -> Stack:
-        features = self._features(kind)
+        features = self.features(kind)
         return Stack(kind, features.ids, features.keys, self.by_repeat(features.values))
 
     def matched(self, kinds: Sequence[Kind]) -> list[Stack]:
         """Several kinds of one place, each cut to the features and recordings that all have."""
-        parts = [self._features(kind) for kind in kinds]
+        parts = [self.features(kind) for kind in kinds]
         ids = reduce(np.intersect1d, [part.ids for part in parts])
         keys = parts[0].keys[np.isin(parts[0].ids, ids)].reset_index(drop=True)
         arrays = [
@@ -145,7 +145,7 @@ class Cohort:
 
     def with_runs(self, kind: Kind, count: int) -> Iterator[Stack]:
         """Stacks that average at most `count` runs in a repeat, starting at each run in turn."""
-        features, members = self._features(kind), self._members(kind)
+        features, members = self.features(kind), self._members(kind)
         for start in range(max(map(len, members.values()))):
             chosen = {cell: list(np.roll(own, -start)[:count]) for cell, own in members.items()}
             yield Stack(kind, features.ids, features.keys, self._averaged(features.values, chosen))
@@ -168,7 +168,8 @@ class Cohort:
         has = [all(kind in each.files for kind in kinds) for each in self.recordings]
         return self.by_repeat(np.where(has, 1.0, np.nan)[:, None])
 
-    def _features(self, kind: Kind) -> Features:
+    def features(self, kind: Kind) -> Features:
+        """A row for each recording."""
         if kind in self._on_disk:
             return replace(self._read[kind], values=np.load(self._on_disk[kind]))
         if kind in self._read:

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from megrel_bids.arrays import FloatArray, IntArray
+from megrel_bids.dataset.repeats import SPLIT
 from megrel_bids.derivatives.names import ResultName
 from megrel_bids.derivatives.stored_recording import Kind
 from megrel_bids.derivatives.writing import ResultWriter
@@ -24,6 +25,9 @@ from megrel_bids.settings.all_settings import Settings
 
 MIN_PARTICIPANTS = 3
 MIN_LINKS = 3
+_UPPER_BOUND = (
+    "The halves of one recording: an upper bound on test-retest reliability at their length"
+)
 
 Files = dict[int, Path]
 """The files of one kind, by the index of their recording in the cohort."""
@@ -52,6 +56,11 @@ class Study:
     def __post_init__(self) -> None:
         self.options = self.settings.reliability
         self._resampled: dict[bytes, Resampled] = {}
+
+    @property
+    def is_split(self) -> bool:
+        """Whether the cohort's recordings are halves."""
+        return self.settings.dataset.repeats == SPLIT
 
     def leave_out(self, what: str, why: str) -> None:
         message = f"{what} was left out: {why}."
@@ -128,6 +137,7 @@ class Study:
             "Units": "Values, means, sem, mdc and estimates are in their feature's units; "
             "statistics have none.",
             "Method": f"ICC({self.options.icc_form})",
+            **({"Repeats": _UPPER_BOUND} if self.is_split else {}),
             "Confidence": self.options.confidence,
             "Sources": [f"sub-*_{kind}" for kind in kinds] or ["sub-*"],
             "Warnings": [*self.writer.common_sidecar.get("Warnings", ()), *self.notes.warnings],

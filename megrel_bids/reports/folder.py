@@ -22,7 +22,7 @@ Json = dict[str, Any]
 # Columns that are text even where they hold only digits.
 _TEXT_COLUMNS = """feature place metric band measure threshold node node1 node2 participant session
 task acq run recording network network1 network2 seed hemi data reason term
-used""".split()  # noqa: SIM905
+no_prediction used""".split()  # noqa: SIM905
 
 
 @dataclass(frozen=True)

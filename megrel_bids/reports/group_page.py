@@ -11,12 +11,14 @@ from megrel_bids.reports.group import (
     agreement_section,
     answer_section,
     covariate_section,
+    design_section,
     length_section,
     map_section,
     paper_section,
     planning_section,
     recordings_section,
     table_section,
+    variance_section,
 )
 from megrel_bids.reports.group.condition import conditions
 from megrel_bids.reports.methods import methods_section, write_citation
@@ -30,6 +32,8 @@ SECTIONS: tuple[Function, ...] = (
     map_section.section,
     *(section for feature in FEATURES for section in feature.sections),
     agreement_section.section,
+    variance_section.section,
+    design_section.section,
     length_section.section,
     planning_section.section,
     covariate_section.section,
@@ -48,7 +52,7 @@ def write_group_report(output_dir: Path) -> Path:
             ExitCode.MISSING_INPUT,
         )
     page = Page(
-        "Test–retest reliability",
+        "Split-half reliability" if found[0].is_split else "Test–retest reliability",
         folder.name,
         folder.simulated,
         {condition.stem: build_sections(SECTIONS, condition) for condition in found},

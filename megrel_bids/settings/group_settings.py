@@ -40,7 +40,7 @@ class Reliability(Section):
     histogram_bins: int = Field(default=20, ge=2, le=200)
     """Bins on each axis of the histograms of seed maps and of the variation of power."""
     target_iccs: tuple[Share, ...] = (0.6, 0.75, 0.9)
-    """Planning: the ICCs to reach by averaging repeats."""
+    """Planning: the ICCs to reach, by averaging repeats or with another design."""
     interval_widths: tuple[Share, ...] = (0.1, 0.2, 0.4)
     """Planning: the full widths of an ICC's interval to find the participants for."""
     effect_sizes: tuple[Annotated[float, Field(ge=0.01, le=10)], ...] = (0.2, 0.5, 0.8)
@@ -49,6 +49,8 @@ class Reliability(Section):
     """Planning: the chance to detect such a difference."""
     planned_runs: int = Field(default=1, ge=1, le=100)
     """Planning: the recordings, each as long as this cohort's, that a new visit will average."""
+    visit_minutes: float = Field(default=30.0, ge=0, le=100_000)
+    """Design: what a visit costs besides its clean data, in minutes."""
     covariates: tuple[Annotated[str, Field(min_length=1)], ...] = ()
     """Columns of participants.tsv or of the sessions.tsv files to add to the covariate model."""
 

@@ -32,7 +32,16 @@ DESIGN = CohortDesign(
     planted=(LAG[0], ENVELOPE[0]),
     background=Background(exponent=Trait(0.6, 1.6)),
 )
-OPTIONS = ["--metrics", *PLANTED, "--save-sources", "--nprocs", "1", "--skip-bids-validation"]
+OPTIONS = [
+    "--metrics",
+    *PLANTED,
+    "--set",
+    "controls.halves=false",
+    "--save-sources",
+    "--nprocs",
+    "1",
+    "--skip-bids-validation",
+]
 STEM = "sub-01/ses-1/meg/sub-01_ses-1_task-rest"
 
 
@@ -152,7 +161,7 @@ def test_a_given_coregistration_is_used_and_a_missing_or_wrong_one_is_named(resu
     words = [first.with_name("bids"), tmp_path / "out", "participant", "--trans-dir", given]
     assert "2 recordings (sub-03_ses-1_task-rest and" in megrel(*words, "--dry-run").stderr
     options = ["--participant-label", "01", "02", "03", "--bands", "alpha", "--metrics", "plv"]
-    said = megrel(*words, *options, *OPTIONS[-4:], expect=65).stderr
+    said = megrel(*words, *options, *OPTIONS[-6:], expect=65).stderr
     assert "sub-02_ses-1-trans.fif is implausible" in said
     assert "Add sub-03_ses-1_task-rest_trans.fif" in said
     records = [json.loads(p.read_text()) for p in sorted(tmp_path.glob("out/sub-*/**/*_qc.json"))]

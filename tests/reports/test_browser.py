@@ -10,7 +10,10 @@ from selenium.webdriver.chrome.service import Service
 from selenium.webdriver.common.by import By
 from selenium.webdriver.support.select import Select
 
-from tests.reports.folders import HOSTILE
+from megrel_bids.reports.group_page import write_group_report
+from megrel_bids.workflows.compare.comparing import compare_folders
+from tests.reliability.nested_results import write_nested
+from tests.reports.folders import HOSTILE, analyse
 
 FLAGS = """--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking
 --disable-component-update --disable-sync"""
@@ -109,3 +112,32 @@ def test_conditions_and_tabs_switch(browser, drawn):
     assert shown_titles() == ["Sensors"]
     browser.find_elements(By.CSS_SELECTOR, "#c2-answer .tab-bar button")[1].click()
     assert shown_titles() == ["Helmet regions"]
+
+
+def test_the_reader_picks_a_measure_and_a_target(browser, tmp_path):
+    write_nested(tmp_path / "out", 12, shares=(0.4, 0.1, 0, 0.5))
+    write_group_report(analyse(tmp_path / "out", analyses=("headline", "variance")))
+    visit(browser, tmp_path / "out" / "group.html")
+    picker = browser.find_element(By.CLASS_NAME, "picker")
+    measure, target = map(Select, picker.find_elements(By.TAG_NAME, "select"))
+    seen = set()
+    for name, goal in (("PLV in alpha", "0.6"), ("PLV in alpha", "0.75"), ("AEC in alpha", "0.75")):
+        measure.select_by_visible_text(name), target.select_by_visible_text(goal)
+        (answer,) = (
+            p.text for p in picker.find_elements(By.CLASS_NAME, "target") if p.is_displayed()
+        )
+        (grid,) = (t.text for t in picker.find_elements(By.TAG_NAME, "table") if t.is_displayed())
+        assert f"reach {goal}" in answer
+        seen.add((answer, grid))
+    assert len(seen) == 3
+    assert browser.get_log("browser") == []
+
+
+def test_the_comparison_keeps_names_as_text(browser, tmp_path):
+    folders = [tmp_path / "<i onclick=alert(1)>$x^$", tmp_path / "b"]
+    for seed, folder in enumerate(folders):
+        write_nested(folder, 8, seed=seed, halves=False)
+    visit(browser, compare_folders(folders, tmp_path / "c"))
+    assert "<i onclick=alert(1)>$x^$" in browser.find_element(By.TAG_NAME, "h2").text
+    assert browser.find_elements(By.CSS_SELECTOR, "[onclick]") == []
+    assert browser.get_log("browser") == []

@@ -25,8 +25,8 @@ OVERVIEW = ("icc", "headline")
 def test_every_analysis_has_its_section(drawn):
     sections = Parsed(drawn / "group.html").sections
     assert [name for name in sections if not name.startswith("c2-")] == [
-        *("answer", "table", "maps", "floor", "links", "identity", "leakage", "graphs"),
-        *("agreement", "length", "planning", "covariates", "recordings", "methods"),
+        *("answer", "table", "maps", "fingerprints", "floor", "links", "identity", "leakage"),
+        *("graphs", "agreement", "length", "planning", "covariates", "recordings", "methods"),
     ]
 
 

@@ -47,6 +47,7 @@ def test_a_reliable_metric_with_no_floor_counts_as_a_false_verdict_without_coupl
 
 def cells(sentence, true, printed, n, scenario="own"):
     fixed = {"sentence": sentence, "scenario": scenario, "place": "sources", "true": true}
+    fixed["about"] = "alpha"
     return pd.DataFrame(fixed | {"printed": np.arange(n) < printed})
 
 

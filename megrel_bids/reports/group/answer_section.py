@@ -11,7 +11,7 @@ from megrel_bids.derivatives.names import BURSTS, HELMET, SCRAMBLED, SENSORS
 from megrel_bids.features.registry import ROOM_FLOORED, TABLES
 from megrel_bids.reliability.maths.floors import ABOVE, NO_FLOOR, UNDECIDED, UNRELIABLE
 from megrel_bids.reports.blocks import Block, Notice, Paragraph, Section, present, tabs
-from megrel_bids.reports.group import findings
+from megrel_bids.reports.group import findings, ties
 from megrel_bids.reports.group.condition import Condition, main_measures
 from megrel_bids.reports.group.grid import Grid, grid
 from megrel_bids.reports.group.recordings_section import merged_warnings
@@ -68,9 +68,13 @@ def _answer(condition: Condition, rows: pd.DataFrame, place: str, file: str) -> 
     if figure is None:
         return None
     shown = rows.index.intersection(known.index[unproven])
+    tied, (first, *others) = (
+        ties.tied_with_best(condition, rows),
+        findings.findings(condition, rows),
+    )
     return Answer(
-        findings.headline(rows, 1 - condition.level),
-        findings.findings(condition, rows)
+        findings.headline(rows, 1 - condition.level, tied is not None and len(tied) > 0),
+        [*_upper_bound(condition), first, *ties.finding(rows, tied), *others]
         + _single_links(condition, place)
         + _graphs_apart(known.drop(rows.index), rows)
         + [_unproven(part) for _, part in known[unproven].drop(shown).groupby("feature")],
@@ -78,6 +82,19 @@ def _answer(condition: Condition, rows: pd.DataFrame, place: str, file: str) -> 
         _limits(condition, rows),
         figure,
     )
+
+
+def _upper_bound(condition: Condition) -> list[findings.Finding]:
+    if not condition.is_split:
+        return []
+    seconds = condition.record.get("Seconds")
+    rest = (
+        "It compares the two halves of one recording, so nothing that changes from day to day "
+        "lowers it. It bounds the test-retest reliability of recordings as long as one half"
+    )
+    return [
+        ("Every ICC here is an upper bound.", f"{rest}{f' ({seconds:.0f} s)' if seconds else ''}.")
+    ]
 
 
 def _single_links(condition: Condition, place: str) -> list[findings.Finding]:
@@ -130,6 +147,8 @@ def _basis(condition: Condition, rows: pd.DataFrame, figure: Grid) -> str:
     repeats = counted(condition.record["Repeats"], condition.repeat_noun)
     complete = (rows["k"] >= condition.record["Repeats"]).all()
     text = f"From {people} participants with {'' if complete else 'up to '}{repeats} each. "
+    if condition.is_split:
+        text = f"From {people} participants with one recording each, cut in two. "
     text += "The ICC is the share of variance that lies between people."
     floored = rows[rows["floor_icc"].notna()]
     if len(floored):

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import pandas as pd
 
+from megrel_bids.dataset.repeats import SPLIT
 from megrel_bids.derivatives.names import SET_KEYS
 from megrel_bids.features.registry import COUPLINGS, LOGARITHMS, METRICS, NEEDS, TABLES
 from megrel_bids.reports import labels, tables
@@ -60,6 +61,10 @@ class Condition(Results):
     def repeat_noun(self) -> str:
         kind = self.record["RepeatKind"]
         return {"session": "session", "run": "run"}.get(kind, "repeat")
+
+    @property
+    def is_split(self) -> bool:
+        return self.record["RepeatKind"] == SPLIT
 
     def rows(self, result: Result) -> pd.DataFrame:
         """A table in the page's order of metrics and bands, with a ``name`` for each measure."""

@@ -51,28 +51,32 @@ def _beyond_luck(row: Any, tried: int, confidence: float) -> bool:
     return bool(lead > wider * (lead - low))
 
 
-def headline(rows: pd.DataFrame, confidence: float) -> str:
+def headline(rows: pd.DataFrame, confidence: float, is_tied: bool = False) -> str:
     top = best(rows)
-    title = _title(top, rows, confidence)
+    title = _title(top, rows, confidence, is_tied)
     missing = getattr(top, "missing_share", 0)
-    if missing > 0 and title.startswith(opening(_called(top))):
+    if missing > 0 and title.startswith(opening(called(top))):
         return f"{title}; {some_share(missing)} of spectra have no {NEEDS[top.measure]}"
     return title
 
 
-def _title(top: Any, rows: pd.DataFrame, confidence: float) -> str:
+def _title(top: Any, rows: pd.DataFrame, confidence: float, is_tied: bool) -> str:
     if top.verdict == ABOVE and not _beyond_luck(top, len(rows), confidence):
-        return f"{opening(_called(top))} comes first, but among so many measures that may be luck"
+        return f"{opening(called(top))} comes first, but among so many measures that may be luck"
+    if top.verdict == ABOVE and is_tied:
+        return f"{opening(called(top))} beats its floor, and is among the most reliable measures"
+    if top.verdict == NO_FLOOR and is_tied:
+        return f"{opening(called(top))} is among the most reliable measures"
     if top.verdict == ABOVE:
-        return f"{opening(_called(top))} is the most reliable measure that beats its floor"
+        return f"{opening(called(top))} is the most reliable measure that beats its floor"
     if top.verdict == NO_FLOOR:
-        return f"{opening(_called(top))} is the most reliable measure" + (
+        return f"{opening(called(top))} is the most reliable measure" + (
             " that no floor explains" if (rows["verdict"] == EXPLAINED).any() else ""
         )
     if top.verdict == UNDECIDED and getattr(top, "withheld", None) in WITHHELD:
-        return f"{opening(_called(top))} is reliable, but its floor cannot tell why"
+        return f"{opening(called(top))} is reliable, but its floor cannot tell why"
     if top.verdict == UNDECIDED:
-        return f"{opening(_called(top))} may be reliable, but no measure clearly beats its floor"
+        return f"{opening(called(top))} may be reliable, but no measure clearly beats its floor"
     if top.verdict == EXPLAINED:
         return "Whatever is reliable here is explained by the floor"
     return "No measure shown here is reliable on average"
@@ -88,7 +92,7 @@ def findings(condition: Condition, rows: pd.DataFrame) -> list[Finding]:
     return found + [_explained(part, rows) for _, part in by_floor]
 
 
-def _called(row: Any) -> str:
+def called(row: Any) -> str:
     name = measure_name(row.metric, row.measure, row.threshold) or row.feature
     return f"{name} in {row.band}" if row.band and row.band not in name else name
 
@@ -99,7 +103,7 @@ def _sentence(condition: Condition, row: Any) -> str:
     if getattr(row, "missing_share", 0) > 0:
         size += f"; no {NEEDS[row.measure]} in {some_share(row.missing_share)} of spectra"
     if row.verdict not in _AGAINST_FLOOR:
-        return f"the best, {_called(row)}, is {row.grade} on average ({size})."
+        return f"the best, {called(row)}, is {row.grade} on average ({size})."
     ending = _AGAINST_FLOOR[row.verdict].format(floor=decimals(row.floor_icc))
     if getattr(row, "withheld", None) in WITHHELD:
         ending = f", against a floor of {decimals(row.floor_icc)} that may be too low."
@@ -108,29 +112,41 @@ def _sentence(condition: Condition, row: Any) -> str:
     elif row.measure in NEEDS and row.verdict != NO_FLOOR:
         doubt = "" if row.ci_low > 0 else ", which may be chance"
         room = f"The empty room has a {NEEDS[row.measure]} too in {share_text(row.noise_share)}"
-        ending = f"{doubt}. {room} of the cases."
+        ending = f"{doubt}. {room} of the cases." if row.noise_share >= 0.005 else f"{doubt}."
     elif row.verdict == EXPLAINED and row.floor_icc < row.icc / 2:
         ending = f", but the room's noise makes {share_text(row.noise_share)} of what is stable."
     elif leakage := leakage_text(row):
         ending += f" Leakage makes {leakage} of what is stable in it."
     elif row.verdict == ABOVE and pd.notna(getattr(row, "noise_share", None)):
         ending = f". The room's noise makes {share_text(row.noise_share)} of what is stable in it."
-    return f"{_called(row)} is {row.grade} ({size}){ending}"
+    return f"{called(row)} is {row.grade} ({size}){ending}"
+
+
+def _grouped(chosen: pd.DataFrame, rows: pd.DataFrame) -> dict[str, list[str]]:
+    """The names of the `chosen` ones among `rows`, by the bands in which they were chosen."""
+    groups: dict[str, list[str]] = {}
+    for name, part in chosen.groupby("name", sort=False):
+        everywhere = len(part) == (rows["name"] == name).sum() > 1
+        row = part.iloc[0]
+        label = measure_name(row["metric"], row["measure"], row["threshold"]) or name
+        own = [band for band in part["band"] if band and band not in label]
+        groups.setdefault("every band" if everywhere else listed(own), []).append(label)
+    return groups
+
+
+def by_bands(chosen: pd.DataFrame, rows: pd.DataFrame) -> str:
+    """Such as ``PLV and AEC in every band; PLI in theta``."""
+    groups = _grouped(chosen, rows).items()
+    return "; ".join(f"{listed(names)} in {bands}".removesuffix(" in ") for bands, names in groups)
 
 
 def _explained(explained: pd.DataFrame, rows: pd.DataFrame) -> Finding:
     """`explained` are rows that all have the same kind of floor."""
-    by_bands: dict[str, list[str]] = {}
-    for name, part in explained.groupby("name", sort=False):
-        everywhere = len(part) == (rows["name"] == name).sum() > 1
-        row = part.iloc[0]
-        called = measure_name(row["metric"], row["measure"], row["threshold"]) or name
-        bands = "every band" if everywhere else listed(list(filter(None, part["band"])))
-        by_bands.setdefault(bands, []).append(called)
-    names = listed([name for group in by_bands.values() for name in group])
+    groups = _grouped(explained, rows)
+    names = listed([name for group in groups.values() for name in group])
     where = "; ".join(
-        (f"{listed(group)} in {bands}" if len(by_bands) > 1 else f"in {bands}")
-        for bands, group in by_bands.items()
+        (f"{listed(group)} in {bands}" if len(groups) > 1 else f"in {bands}")
+        for bands, group in groups.items()
         if bands
     )
     return (

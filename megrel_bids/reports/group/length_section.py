@@ -48,7 +48,8 @@ def _table(rows: pd.DataFrame, file: str) -> Table | None:
         own = rows.loc[rows["data"] == data, ["name", "band", "icc"]]
         wide = wide.merge(own.rename(columns={"icc": data}), how="left")
         seconds = data.removeprefix("first").removesuffix("s")
-        columns[data] = ("Whole" if data == "all" else f"{seconds} s", tables.icc)
+        title = {"all": "Whole", "half1": "First half"}.get(data, f"{seconds} s")
+        columns[data] = (title, tables.icc)
     return tables.frame_table(wide, columns, "Mean ICC; the file adds its interval.", [file])
 
 
@@ -56,7 +57,7 @@ section = Tabbed(
     "length",
     _pane,
     "How long should you record?",
-    "The mean ICC from only the first seconds of clean data, on the same recordings at every "
+    "The mean ICC from only the start of the clean data, on the same recordings at every "
     "length. Where a curve still rises at its end, a longer recording would help. A peak counts "
     "only where it shows at every length, so more are missing here than its name says.",
     "Length",

@@ -54,6 +54,11 @@ def section(condition: Condition) -> Section:
 
 def _design(condition: Condition, rows: pd.DataFrame) -> str:
     """The recordings that the numbers are for."""
+    if condition.is_split:
+        return (
+            "A repeat here is as long as half of a recording, and comes from the same sitting. "
+            "What changes from day to day passes for stable, so a new study will need more."
+        )
     if "planned_runs" not in rows:
         return f"Planned for as many runs in a visit as here, with no range. {OLDER_RESULTS}"
     planned, here = int(rows["planned_runs"].iloc[0]), rows["pilot_runs"].max()

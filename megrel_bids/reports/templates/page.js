@@ -84,6 +84,19 @@ function setUpTable(table) {
   if (table.tBodies[0].rows.length > 5) addFilter(table);
 }
 
+function setUpPicker(picker) {
+  const [measure, target] = picker.querySelectorAll("select");
+  const showOnly = (parts, chosen) => parts.forEach((part, index) => (part.hidden = index !== chosen));
+  const choose = () => {
+    const choices = picker.querySelectorAll(".choice");
+    showOnly(choices, measure.selectedIndex);
+    showOnly(choices[measure.selectedIndex].querySelectorAll(".target"), target.selectedIndex);
+  };
+  picker.addEventListener("change", choose);
+  choose();
+}
+
+document.querySelectorAll(".picker").forEach(setUpPicker);
 document.querySelectorAll("#condition").forEach(setUpConditions);
 document.querySelectorAll(".tabs").forEach(setUpTabs);
 document.querySelectorAll("table.sortable").forEach(setUpTable);

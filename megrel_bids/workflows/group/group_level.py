@@ -1,12 +1,13 @@
 """The group level, from finding the participants' results to publishing its own."""
 
-import tempfile
 from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from megrel_bids.dataset.repeats import Entities, Repeat, natural_key
+import pandas as pd
+
+from megrel_bids.dataset.repeats import SPLIT
 from megrel_bids.dataset.selection import Selection
 from megrel_bids.derivatives.catalogue import common_settings_hash, find_recordings
 from megrel_bids.derivatives.output import software_versions
@@ -22,10 +23,10 @@ from megrel_bids.reliability.recordings_table import (
     recordings_table,
 )
 from megrel_bids.reliability.scrambled_study import scrambled_study
-from megrel_bids.reliability.stacks import Cohort
 from megrel_bids.reliability.study import MIN_PARTICIPANTS, Study
 from megrel_bids.settings.all_settings import Settings
 from megrel_bids.version import FORMAT_VERSION
+from megrel_bids.workflows.group.cohorts import Cohorts
 from megrel_bids.workflows.group.publishing import RECORD, staging
 from megrel_bids.workflows.group.stored_design import number_repeats, select_stored
 from megrel_bids.workflows.revision_check import common_revision
@@ -45,12 +46,16 @@ def run_group(
         "SettingsHash": common_settings_hash(usable, notes),
     }
     repeats = number_repeats(stored, settings.dataset.repeats, notes)
-    conditions = sorted({repeats[each.entities].condition for each in chosen}, key=natural_key)
+    is_split = settings.dataset.repeats == SPLIT
+    cohorts = Cohorts(stored, {each.stem for each in chosen}, repeats, is_split)
+    if is_split:
+        cohorts.require_halves(bids_dir, output_dir, notes)
 
     with staging(output_dir) as stage:
-        run = _Run(bids_dir, stage, settings, stored, {each.stem for each in chosen}, repeats)
+        run = _Run(bids_dir, stage, settings, cohorts)
         studies = [
-            run.study(condition, common | {"Warnings": notes.warnings}) for condition in conditions
+            run.study(condition, common | {"Warnings": notes.warnings})
+            for condition in cohorts.conditions
         ]
         require_repeats(studies, settings)
         records = []
@@ -71,23 +76,11 @@ class _Run:
     bids_dir: Path
     stage: Path
     settings: Settings
-    stored: list[StoredRecording]
-    chosen: set[str]
-    repeats: dict[Entities, Repeat]
-
-    def members(self, condition: str) -> list[StoredRecording]:
-        return [each for each in self.stored if self.repeats[each.entities].condition == condition]
-
-    def reason(self, recording: StoredRecording) -> str:
-        if recording.stem not in self.chosen:
-            return "not selected by the label filters"
-        return reason_unusable(recording)
+    cohorts: Cohorts
 
     def study(self, condition: str, common: dict[str, Any]) -> Study:
         notes = Notes(condition)
-        usable = [each for each in self.members(condition) if not self.reason(each)]
-        numbers = [self.repeats[each.entities].number for each in usable]
-        cohort = Cohort(usable, numbers, Path(tempfile.mkdtemp(dir=self.stage)), notes)
+        cohort = self.cohorts.cohort(self.cohorts.usable(condition), self.stage, notes)
         writer = ResultWriter(self.stage, common)
         return Study(condition, cohort, self.settings, self.bids_dir, writer, notes)
 
@@ -106,14 +99,14 @@ class _Run:
 
     def analyse(self, study: Study) -> dict[str, Any]:
         """Write one condition's tables, and return its entry in the record."""
-        members, cohort = self.members(study.condition), study.cohort
-        kind = self.repeats[members[0].entities].kind
-        reasons = {each.stem: self.reason(each) for each in members if self.reason(each)}
-        selected = [each for each in members if each.stem in self.chosen]
+        cohorts, cohort = self.cohorts, study.cohort
+        members, kind = cohorts.members(study.condition), cohorts.kind(study.condition)
+        reasons = {each.stem: reason for each in members if (reason := cohorts.reason(each))}
+        selected = [each for each in members if each.stem in cohorts.chosen]
         reasons = check_cohort(study, selected, kind) | reasons
         n_repeated = study.n_repeated(cohort.having())
         self.run_analyses(study, has_repeats=n_repeated >= MIN_PARTICIPANTS)
-        table = recordings_table(members, self.repeats, reasons)
+        table = recordings_table(members, cohorts.repeats, reasons)
         study.write("recordings", [table], "Every recording, its quality, and whether it was used.")
         return {
             "Name": study.condition,
@@ -121,6 +114,9 @@ class _Run:
             "Participants": len(cohort.participants),
             "ParticipantsWithRepeats": n_repeated,
             "Repeats": int(study.repeats_used().max(initial=0)) or len(cohort.repeats),
+            "Seconds": pd.Series(
+                [each.seconds for each in cohort.recordings], dtype=float
+            ).median(),
             "Recordings": len(members),
             "RecordingsUsed": len(members) - len(reasons),
             "Warnings": study.notes.warnings,

@@ -4,7 +4,7 @@ from collections import defaultdict
 from dataclasses import replace
 
 from megrel_bids.dataset.queries import expand_labels, require_labels
-from megrel_bids.dataset.repeats import Entities, Repeat, assign_repeats
+from megrel_bids.dataset.repeats import SPLIT, Entities, Repeat, assign_repeats
 from megrel_bids.dataset.selection import Selection
 from megrel_bids.derivatives.stored_recording import StoredRecording
 from megrel_bids.errors import ExitCode, MegrelError
@@ -52,7 +52,7 @@ def number_repeats(
         for each in recordings
         if each.status != "unfinished"
     }
-    allowed = _AUTO_ORDER if kind == "auto" else (kind,)
+    allowed = _AUTO_ORDER if kind in ("auto", SPLIT) else (kind,)
     if not all(isinstance(n, int) and n > 0 and k in allowed for n, k in stated.values()):
         return found
 
