@@ -16,14 +16,17 @@ _STUDIES = (
     "studies",
     "fidelity",
     "symmetric",
+    "designs",
+    "comparisons",
+    "retest",
     "verdicts",
 )
 # The options that only some studies take.
 _TAKEN_BY = {
     "only": ("fidelity", "verdicts"),
     "seed": ("verdicts",),
-    "keep": ("verdicts",),
-    "group_only": ("verdicts",),
+    "keep": ("verdicts", "designs"),
+    "group_only": ("verdicts", "designs"),
 }
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
@@ -59,9 +62,11 @@ def main(argv: list[str] | None = None) -> int:
         "such names; may be repeated",
     )
     parser.add_argument("--seed", type=int, help="of verdicts, simulate other people")
-    parser.add_argument("--keep", type=Path, metavar="DIR", help="of verdicts, keep the results")
     parser.add_argument(
-        "--group-only", action="store_true", help="of verdicts, use the kept participants' results"
+        "--keep", type=Path, metavar="DIR", help="of verdicts or designs, keep the results"
+    )
+    parser.add_argument(
+        "--group-only", action="store_true", help="of those, use the kept participants' results"
     )
     options = parser.parse_args(argv)
     if unknown := [name for name in options.studies if name not in _STUDIES]:

@@ -1,5 +1,6 @@
 """How often each sentence of the group page is printed when it is false, and when it is true."""
 
+import shutil
 import sys
 import tempfile
 import time
@@ -10,6 +11,7 @@ import pandas as pd
 
 from megrel_bids.errors import MegrelError
 from validation.outcome import Outcome
+from validation.verdicts.choices import read_choices
 from validation.verdicts.pool import analyse_cohort, analyse_pool, draws, require_pool
 from validation.verdicts.rules import failures, summarise
 from validation.verdicts.scenarios import QUICK, SCENARIOS, Scenario
@@ -21,7 +23,11 @@ def _try_scenario(folder: Path, scenario: Scenario, seed: int, group_only: bool)
     (require_pool if group_only else analyse_pool)(folder, scenario, design)
     middle = time.process_time()
     for draw in draws(scenario, design.seed):
-        said = read_cohort(analyse_cohort(folder, design, draw), scenario, draw.strangers)
+        output = analyse_cohort(folder, design, draw)
+        choices = pd.DataFrame(read_choices(output, scenario, draw.strangers))
+        said = pd.concat([read_cohort(output, scenario, draw.strangers), choices])
+        for participant in list(output.glob("sub-*")):
+            shutil.rmtree(participant)
         name = "strangers" if draw.strangers else scenario.name
         parts.append(said.assign(scenario=name, pool=scenario.name, cohort=draw.name))
     costs = f"{middle - start:.0f} s for the pool, {time.process_time() - middle:.0f} s for cohorts"

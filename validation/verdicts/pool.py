@@ -140,6 +140,4 @@ def analyse_cohort(folder: Path, design: CohortDesign, draw: Draw) -> Path:
     fewer = {"reliability.analyses": ["headline"]} if draw.power_only else {}
     settings = override(read_stored(pool), GROUP_SETTINGS | fewer, "the study")
     run_group(cohort, cohort, settings, Selection(), Notes())
-    for participant in list(cohort.glob("sub-*")):
-        shutil.rmtree(participant)
     return cohort

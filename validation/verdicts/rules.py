@@ -16,7 +16,11 @@ _TESTS = (
     *("the rooms are reliable", "identified by spectrum or power"),
 )
 # One chance in each cohort and place, so too few to judge a scenario by.
-_ONCE = ("link on the first screen", "title: the best that beats its floor")
+_ONCE = (
+    "link on the first screen",
+    "title: the best that beats its floor",
+    "compare: the title names a folder",
+)
 _BY_MEASURE = {
     "Above the floor": "(?:connectivity|graph|spectrum): above",
     "A link is named": "link in a (?:metric's )?table",

@@ -46,7 +46,7 @@ _SETTINGS = {
 GROUP_SETTINGS = {
     "reliability.analyses": [
         *("headline", "emptyrooms", "kendall", "leakage", "sensorsource"),
-        *("identification", "covariates"),
+        *("identification", "covariates", "variance"),
     ],
     "reliability.covariates": ["coin", "background"],
     "reliability.permutations": 199,
@@ -79,6 +79,7 @@ class Scenario:
     cohorts: int = 4
     strangers: int = 0
     power_strangers: int = 0
+    halves: bool = False
 
     def quick(self) -> "Scenario":
         size = {"pool": 5, "people": 5, "cohorts": 1, "strangers": min(self.strangers, 1)}
@@ -126,7 +127,7 @@ class Scenario:
     @property
     def settings(self) -> dict[str, Any]:
         """What differs from ``standard``, besides the bands."""
-        settings = dict(_SETTINGS)
+        settings = _SETTINGS | {"controls.halves": self.halves}
         if not self.rejected:
             settings |= {"ica.enabled": False, "channels.detect": False, "artifacts.detectors": []}
         if self.brain == "silent":
@@ -143,7 +144,9 @@ SCENARIOS = {
     for each in (
         Scenario("bursts", "bursting", "none", 120),
         Scenario("coupled", "coupled", "none", 180, pool=32, cohorts=10, strangers=4),
-        Scenario("own", "steady", "own", 80, rejected=True, strangers=2, power_strangers=40),
+        Scenario(
+            "own", "steady", "own", 80, rejected=True, strangers=2, power_strangers=40, halves=True
+        ),
         Scenario("shared", "steady", "shared", 60, pool=20, strangers=1),
         Scenario("none", "steady", "none", 60, pool=20, strangers=1),
         Scenario("silent", "silent", "own", 40, pool=20, cohorts=6),

@@ -58,7 +58,7 @@ def _about(row: Any) -> str:
     return " ".join(filter(None, (getattr(row, key, "") for key in ("metric", "band", "measure"))))
 
 
-def _said(sentence: str, row: Any, true: bool, printed: bool, value: float = np.nan) -> Said:
+def said_of(sentence: str, row: Any, true: bool, printed: bool, value: float = np.nan) -> Said:
     return Said(sentence, _place(row.place), _about(row), bool(true), bool(printed), value)
 
 
@@ -95,39 +95,39 @@ class _Page:
         """A person's slope, size, alpha frequency and alpha power are all their own."""
         true = self.brain == "steady"
         for row in self._sets("spectrum") if self.scenario.rooms == "own" else ():
-            yield _said("spectrum: above the floor", row, true, row.verdict == floor.ABOVE)
+            yield said_of("spectrum: above the floor", row, true, row.verdict == floor.ABOVE)
             if self.brain != "strangers":
-                yield _said("spectrum: explained", row, not true, row.verdict == floor.EXPLAINED)
+                yield said_of("spectrum: explained", row, not true, row.verdict == floor.EXPLAINED)
         for row in self._sets("spectrum") if true else ():
             poor = row.verdict == floor.UNRELIABLE
-            yield _said("spectrum: fair or better", row, True, not poor, row.icc)
+            yield said_of("spectrum: fair or better", row, True, not poor, row.icc)
 
     def fingerprints(self) -> Iterator[Said]:
         for row in self._table("identification").itertuples():
             if row.feature != "connectivity" and self.brain in ("steady", "strangers"):
                 sentence = "identified by spectrum or power"
-                yield _said(sentence, row, not self.strangers, _beats_chance(row), row.accuracy)
+                yield said_of(sentence, row, not self.strangers, _beats_chance(row), row.accuracy)
 
     def reliable(self) -> Iterator[Said]:
         for row in main_measures(self.headline).itertuples():
             if self.strangers or self._follows_brain(row):
                 poor = row.verdict == floor.UNRELIABLE
-                yield _said("not reliable", row, self.strangers, poor)
-                yield _said("fair or better", row, not self.strangers, not poor)
+                yield said_of("not reliable", row, self.strangers, poor)
+                yield said_of("fair or better", row, not self.strangers, not poor)
 
     def power(self) -> Iterator[Said]:
         floored = self.scenario.rooms == "own"
         for row in self._sets("power"):
             true = self._follows_brain(row)
             if true:
-                yield _said("power: no floor", row, not floored, row.verdict == floor.NO_FLOOR)
+                yield said_of("power: no floor", row, not floored, row.verdict == floor.NO_FLOOR)
             if floored and (true or self.brain in ("silent", "strangers")):
-                yield _said("power: above the floor", row, true, row.verdict == floor.ABOVE)
-                yield _said("power: undecided", row, true, row.verdict == floor.UNDECIDED)
+                yield said_of("power: above the floor", row, true, row.verdict == floor.ABOVE)
+                yield said_of("power: undecided", row, true, row.verdict == floor.UNDECIDED)
             if floored and (true or self.brain == "silent"):
-                yield _said("power: explained", row, not true, row.verdict == floor.EXPLAINED)
+                yield said_of("power: explained", row, not true, row.verdict == floor.EXPLAINED)
                 faint = row.verdict == floor.ABOVE and row.noise_share < 0.5
-                yield _said("power: the room makes under half", row, true, faint, row.noise_share)
+                yield said_of("power: the room makes under half", row, true, faint, row.noise_share)
 
     def coupling(self) -> Iterator[Said]:
         for row in self._sets("connectivity", "graph"):
@@ -135,10 +135,10 @@ class _Page:
             if self.brain == "coupled" and not true:
                 continue
             kind = f"{'envelope' if row.metric in _ENVELOPES else 'phase'} {row.feature}"
-            yield _said(f"{kind}: above the floor", row, true, row.verdict == floor.ABOVE)
-            yield _said("coupling: undecided", row, true, row.verdict == floor.UNDECIDED)
+            yield said_of(f"{kind}: above the floor", row, true, row.verdict == floor.ABOVE)
+            yield said_of("coupling: undecided", row, true, row.verdict == floor.UNDECIDED)
             if true or (self.uncoupled and row.verdict != floor.UNRELIABLE):
-                yield _said("coupling: explained", row, not true, row.verdict == floor.EXPLAINED)
+                yield said_of("coupling: explained", row, not true, row.verdict == floor.EXPLAINED)
 
     def margins(self) -> Iterator[Said]:
         """The verdict on phase metrics and steady envelopes, were its margin another."""
@@ -148,16 +148,16 @@ class _Page:
             if true or (self.uncoupled and not ghosts):
                 clear = row.verdict != floor.UNRELIABLE and row.difference_low > 0
                 least = max(0.1, margin * room) if margin else 0
-                yield _said(f"margin {margin:g}", row, true, clear and row.difference >= least)
+                yield said_of(f"margin {margin:g}", row, true, clear and row.difference >= least)
 
     def shares(self) -> Iterator[Said]:
         for row in self._sets("connectivity", "graph"):
             share, planted = row.leakage_share, self._is_planted(row)
             if self.uncoupled and (row.metric, row.feature) == ("plv", "connectivity"):
-                yield _said("PLV's leakage is 90–110%", row, True, abs(share - 1) <= 0.1, share)
+                yield said_of("PLV's leakage is 90–110%", row, True, abs(share - 1) <= 0.1, share)
             if (self.uncoupled or planted) and leakage_text(row):
-                yield _said("leakage makes half or more", row, not planted, share >= 0.5, share)
-                yield _said("leakage makes under half", row, planted, share < 0.5, share)
+                yield said_of("leakage makes half or more", row, not planted, share >= 0.5, share)
+                yield said_of("leakage makes under half", row, planted, share < 0.5, share)
 
     def best(self) -> Iterator[Said]:
         """The page's title, at each place."""
@@ -168,10 +168,10 @@ class _Page:
             of_brain = top.feature in ("power", "spectrum")
             sentence = "title: the best that beats its floor"
             if self.brain == "steady" and self.scenario.rooms == "own":
-                yield _said(sentence, top, True, named and of_brain)
+                yield said_of(sentence, top, True, named and of_brain)
             if self.brain != "coupled":
                 wrong = self.brain != "steady" or not of_brain
-                yield _said(sentence, top, False, named and wrong)
+                yield said_of(sentence, top, False, named and wrong)
 
     def _named_links(self) -> pd.DataFrame:
         links = self._table("abovefloor")
@@ -187,7 +187,7 @@ class _Page:
             own = links[["place", "metric", "band"]] == [row.place, row.metric, row.band]
             count = own.all(axis=1).sum()
             kind = "envelope" if row.metric in _ENVELOPES else "phase"
-            yield _said(f"{kind} link in a table", row, False, count > 0, count)
+            yield said_of(f"{kind} link in a table", row, False, count > 0, count)
         for place in dict.fromkeys(row.place for row in sets):
             count = (links["place"] == place).sum()
             yield Said("link on the first screen", _place(place), "", False, count > 0, count)
@@ -220,31 +220,32 @@ class _Page:
     def identity(self) -> Iterator[Said]:
         true = not self.strangers
         for row in self._personal("kendall"):
-            yield _said("Kendall's W, permutation", row, true, row.p_permutation < LEVEL)
-            yield _said("Kendall's W, rank sum", row, true, row.p_bonferroni < LEVEL)
+            yield said_of("Kendall's W, permutation", row, true, row.p_permutation < LEVEL)
+            yield said_of("Kendall's W, rank sum", row, true, row.p_bonferroni < LEVEL)
         for row in self._personal("identification"):
-            yield _said("identified above chance", row, true, _beats_chance(row), row.accuracy)
+            yield said_of("identified above chance", row, true, _beats_chance(row), row.accuracy)
 
     def agreement(self) -> Iterator[Said]:
         for row in self._personal("sensorsource"):
-            yield _said("sensors and sources agree", row, not self.strangers, row.q < LEVEL)
+            yield said_of("sensors and sources agree", row, not self.strangers, row.q < LEVEL)
 
     def leakage_model(self) -> Iterator[Said]:
         for row in self._table("leakage").itertuples():
             if self.brain == "steady" and row.metric in _LEAKY + _UNBIASED:
                 true = row.metric in _LEAKY
-                yield _said("leakage slope", row, true, row.b_robust_p < LEVEL, row.b)
+                yield said_of("leakage slope", row, true, row.b_robust_p < LEVEL, row.b)
 
     def covariates(self) -> Iterator[Said]:
         for row in self._table("covariates").itertuples():
             true = row.term == "background" and row.place == SENSORS and self._follows_brain(row)
             if true or row.term == "coin":
-                yield _said("a covariate moves a measure", row, true, row.q < LEVEL)
+                yield said_of("a covariate moves a measure", row, true, row.q < LEVEL)
 
     def rooms(self) -> Iterator[Said]:
-        """No simulated room is reliable."""
+        """No room is reliable, until ICA takes a person's own heart and eyes out of it."""
         if self.strangers or self.scenario.rooms == "none":
             return
         warnings, shared = " ".join(self.condition.record["Warnings"]), self.scenario.rooms != "own"
         yield Said("repeats share a room", "sensors", "", shared, "one empty room" in warnings)
-        yield Said("the rooms are reliable", "sensors", "", False, "are reliable" in warnings)
+        if not self.scenario.rejected:
+            yield Said("the rooms are reliable", "sensors", "", False, "are reliable" in warnings)
