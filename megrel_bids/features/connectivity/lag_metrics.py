@@ -101,7 +101,6 @@ CIPLV = Metric(
     of="spectra",
     compute=corrected_imaginary_locking,
     bounds=(0, 1),
-    is_predictable=True,
     method="The corrected imaginary phase-locking value [@bruna2018] was averaged over each "
     "band's bins.",
 )

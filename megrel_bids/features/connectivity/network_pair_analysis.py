@@ -38,7 +38,9 @@ def run(study: Study) -> None:
 
 
 def _of_nodes(named: dict[str, str], nodes: list[str]) -> dict[str, str]:
-    return {node: named[folded(node)] for node in nodes if folded(node) in named}
+    """Networks that differ only in case or Unicode form are one, in its first spelling."""
+    spellings = {folded(name): name for name in reversed(named.values())}
+    return {node: spellings[folded(named[folded(node)])] for node in nodes if folded(node) in named}
 
 
 def _stated_networks(study: Study) -> dict[str, dict[str, str]]:

@@ -62,6 +62,7 @@ def test_schaefers_names_give_the_planted_iccs(tmp_path):
 
 def test_a_table_names_the_networks_and_may_leave_regions_out(tmp_path):
     stated = [None, *np.where(NETWORKS[1:] == "Vis", "<b>eyes</b>", "007")]
+    stated[2] = "<b>Eyes</b>"
     folder, _ = run_cohort(tmp_path, [f"r{i}" for i in range(20)], stated)
     assert read(folder)["links"].tolist() == [81, 90, 36, 90, 45]
     assert len(read(folder, "data-floor_")) == 5
