@@ -17,7 +17,7 @@ SHIFTED = "shifted"
 OLDER_FLOOR, BURSTS = "older floor", "bursts"
 MOSTLY_MISSING = "mostly missing"
 # Why the variance table gives a measure no prediction.
-NO_HALVES, NO_MODEL, AT_CHANCE = "no halves", "no model", "at chance"
+NO_HALVES, NO_LENGTH, NO_MODEL, AT_CHANCE = "no halves", "length unknown", "no model", "at chance"
 # The columns of a group table that name a set of features, such as all links of plv in alpha.
 SET_KEYS = ["feature", "place", "metric", "band", "measure", "threshold"]
 

@@ -5,9 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from megrel_bids.arrays import BoolArray
 from megrel_bids.derivatives.names import SET_KEYS
 from megrel_bids.derivatives.spellings import folded
 from megrel_bids.derivatives.stored_recording import Kind
+from megrel_bids.derivatives.tsv import MISSING
 from megrel_bids.reliability.feature_sets import FeatureSets
 from megrel_bids.reliability.headline_analysis import judged
 from megrel_bids.reliability.maths.anova import usable_values
@@ -62,6 +64,38 @@ def _count_sets(study: Study) -> int:
     return sum(len(FeatureSets.of(study.cohort.stack(kind)).keys) for kind in study.cohort.kinds())
 
 
+def _shared_features(studies: tuple[Study, Study], stacks: tuple[Stack, Stack]) -> list[BoolArray]:
+    """Within one place, a mean over other nodes would be a mean of something else."""
+    ends = [
+        stack.keys.filter(regex="^node[12]?$").astype(object).replace(MISSING, None)
+        for stack in stacks
+    ]
+    names = [
+        {name: folded(name) for name in pd.unique(own.to_numpy().ravel()) if pd.notna(name)}
+        for own in ends
+    ]
+    first, second = (set(own.values()) for own in names)
+    place, common = stacks[0].kind.where, first & second
+    if first == second or folded(place) != folded(stacks[1].kind.where):
+        return [np.ones(len(own), bool) for own in ends]
+    if len(common) < 2:
+        studies[0].notes.warn(
+            f"The other folder names the nodes of {place} differently, so each mean is over a "
+            "folder's own."
+        )
+        return [np.ones(len(own), bool) for own in ends]
+    studies[0].notes.warn(
+        f"Only the {len(common)} of {len(first | second)} nodes of {place} that both folders "
+        "have were compared. Graph measures and verdicts still rest on each folder's own."
+    )
+    return [
+        (own.isna() | own.isin([name for name, key in known.items() if key in common]))
+        .all(axis=1)
+        .to_numpy()
+        for own, known in zip(ends, names, strict=True)
+    ]
+
+
 def _compare(studies: tuple[Study, Study], stacks: tuple[Stack, Stack]) -> pd.DataFrame:
     options = studies[0].options
     # Someone whose source space failed in one folder must not count in the other.
@@ -70,8 +104,10 @@ def _compare(studies: tuple[Study, Study], stacks: tuple[Stack, Stack]) -> pd.Da
     if both.sum() < MIN_PARTICIPANTS:
         return pd.DataFrame()
     means, rows = [], []
-    for study, stack in zip(studies, stacks, strict=True):
-        values = np.where(both[:, None, None], stack.values, np.nan)
+    for study, stack, shared in zip(
+        studies, stacks, _shared_features(studies, stacks), strict=True
+    ):
+        values = np.where(both[:, None, None] & shared, stack.values, np.nan)
         means.append(jackknife_mean_icc(values, FeatureSets.of(stack).index, options.icc_form))
         rows.append(judged(study, stack)[0])
     keys = [pd.MultiIndex.from_frame(own[SET_KEYS[2:]].map(folded)) for own in rows]

@@ -32,39 +32,37 @@ class _Levels:
     visit: IntArray
     has_visits: bool
     has_runs: bool
+    n_repeated: int
 
     @classmethod
-    def of(cls, study: Study) -> "_Levels":
-        person = np.array([who for who, _ in study.cohort.cells])
-        keys = list(zip(person, (r.entities.session for r in study.cohort.recordings), strict=True))
-        runs = Counter(keys)
-        has_visits = (
-            sum(n > 1 for n in Counter(who for who, _ in runs).values()) >= MIN_PARTICIPANTS
-        )
-        has_runs = len({who for (who, _), n in runs.items() if n > 1}) >= MIN_PARTICIPANTS
-        # With one level only, each recording stands for itself.
-        visit = (
-            pd.factorize(pd.Series(keys))[0] if has_visits and has_runs else np.arange(len(keys))
-        )
-        return cls(person, visit, has_visits, has_runs or not has_visits)
+    def of(cls, people: list[int], sessions: list[str]) -> "_Levels":
+        keys = list(zip(people, sessions, strict=True))
+        runs, person = Counter(keys), pd.factorize(np.array(people))[0]
+        visits = Counter(who for who, _ in runs)
+        with_visits = sum(n > 1 for n in visits.values())
+        with_runs = len({who for (who, _), n in runs.items() if n > 1})
+        if with_visits < MIN_PARTICIPANTS:
+            return cls(person, np.arange(len(keys)), False, True, _with_two(person))
+        if with_runs < MIN_PARTICIPANTS:
+            # With one level only, each recording stands for itself.
+            return cls(person, np.arange(len(keys)), True, False, with_visits)
+        return cls(person, pd.factorize(pd.Series(keys))[0], True, True, with_visits)
+
+
+def _with_two(person: IntArray) -> int:
+    return int(np.sum(np.bincount(person) > 1))
 
 
 def run(study: Study) -> None:
-    levels, parts = _Levels.of(study), []
-    for stack in study.repeated(study.cohort.kinds()):
-        values, gaps = _recordings(study, stack)
-        has_halves = study.is_split or not np.isnan(gaps).all()
-        if has_halves or (levels.has_visits and levels.has_runs):
-            sets = FeatureSets.of(stack)
-            shares = variance_shares(values, gaps, levels.person, levels.visit, sets.index)
-            if study.is_split:
-                shares = replace(shares, noise=np.ones_like(shares.noise))
-            spread = unevenness(stack.values, sets.index, study.settings.random_seed)
-            parts.append(_table(study, sets, shares, levels).assign(unevenness=spread))
+    parts = [
+        part
+        for stack in study.repeated(study.cohort.kinds())
+        if (part := _split(study, stack)) is not None
+    ]
     if not parts or all(part["noise_low"].isna().all() for part in parts):
         study.leave_out(
             "What a longer recording would gain",
-            f"the recordings' halves were not measured. {HOW_TO_GET_HALVES.rstrip('.')}",
+            f"too few recordings have halves. {HOW_TO_GET_HALVES.rstrip('.')}",
         )
     if not parts:
         return
@@ -74,6 +72,48 @@ def run(study: Study) -> None:
     study.notes.method(
         "Each feature's variance was split into person, visit, run and noise by a nested analysis "
         "of variance [@henderson1953], the noise being that between a recording's halves."
+    )
+
+
+def _split(study: Study, stack: Stack) -> pd.DataFrame | None:
+    """The levels are those of the recordings that have this kind: some may lack source space."""
+    cohort, (values, gaps) = study.cohort, _recordings(study, stack)
+    rows = np.flatnonzero(~np.isnan(values).all(axis=1))
+    recordings = [cohort.recordings[row] for row in rows]
+    levels = _Levels.of(
+        [cohort.cells[row][0] for row in rows], [r.entities.session for r in recordings]
+    )
+    values, gaps = values[rows], gaps[rows]
+    halved = ~np.isnan(gaps).all(axis=1)
+    n_halved = levels.n_repeated if study.is_split else len(set(levels.person[halved]))
+    if n_halved < MIN_PARTICIPANTS:
+        if not (levels.has_visits and levels.has_runs):
+            return None
+        gaps = np.full_like(gaps, np.nan)
+    elif not halved.all() and not study.is_split:
+        study.notes.warn(
+            f"Some recordings in {stack.kind.where} have no halves, so the share of noise rests on "
+            "the others."
+        )
+    sets, confidence = FeatureSets.of(stack), study.options.confidence
+    shares = variance_shares(values, gaps, levels.person, levels.visit, sets.index)
+    if study.is_split:
+        shares = replace(shares, noise=np.ones_like(shares.noise))
+    person = shares.interval(shares.person, confidence, levels.n_repeated)
+    noise = shares.interval(shares.noise, confidence, min(levels.n_repeated, max(n_halved, 2)))
+    seconds = [each.seconds for each in recordings if each.seconds > 0]
+    return sets.keys.assign(
+        **_four_shares(person[0], shares, levels, study.is_split),
+        person_low=person[1],
+        person_high=person[2],
+        # Noise falls with one over the length.
+        seconds=hmean(seconds) if seconds else np.nan,
+        n=np.minimum(shares.counted.sum(axis=0), levels.n_repeated),
+        halves=~np.isnan(shares.noise[0]),
+        unevenness=unevenness(stack.values, sets.index, study.settings.random_seed),
+        noise_part=noise[0],
+        noise_low=noise[1],
+        noise_high=noise[2],
     )
 
 
@@ -90,35 +130,24 @@ def _recordings(study: Study, stack: Stack) -> tuple[FloatArray, FloatArray]:
     return values, np.where(np.isnan(values), np.nan, (halves[0] - halves[1]) / 2)
 
 
-def _table(study: Study, sets: FeatureSets, shares: Shares, levels: _Levels) -> pd.DataFrame:
-    person, of_noise = (
-        shares.interval(each, study.options.confidence) for each in (shares.person, shares.noise)
-    )
-    has_halves = ~np.isnan(shares.noise[0])
-    visit, both = shares.visit[0], levels.has_visits and levels.has_runs
-    noise = np.where(has_halves, shares.noise[0], 1 - visit if both else 1.0)
-    if both:
+def _four_shares(
+    person: FloatArray, shares: Shares, levels: _Levels, is_split: bool
+) -> dict[str, FloatArray | float]:
+    has_halves, visit = ~np.isnan(shares.noise[0]), shares.visit[0]
+    noise = np.where(has_halves, shares.noise[0], 1.0)
+    if levels.has_visits and levels.has_runs:
+        noise = np.where(has_halves, noise, 1 - visit)
         within = np.array([visit, 1 - visit - noise, noise])
     else:
         within = np.array([(1 - noise) * levels.has_visits, (1 - noise) * levels.has_runs, noise])
     within = within.clip(0)
     with np.errstate(invalid="ignore"):
-        within *= (1 - person[0]) / within.sum(axis=0)
+        within *= (1 - person) / within.sum(axis=0)
     # Identical repeats leave nothing to share out.
-    within[:, person[0] == 1] = 0
-    seconds = [each.seconds for each in study.cohort.recordings if each.seconds > 0]
-    return sets.keys.assign(
-        person=person[0],
-        visit=within[0] if levels.has_visits else np.nan,
-        run=np.where(has_halves & levels.has_runs & (not study.is_split), within[1], np.nan),
-        noise=within[2],
-        person_low=person[1],
-        person_high=person[2],
-        # Noise falls with one over the length.
-        seconds=hmean(seconds) if seconds else np.nan,
-        n=shares.counted.sum(axis=0),
-        halves=has_halves,
-        noise_part=of_noise[0],
-        noise_low=of_noise[1],
-        noise_high=of_noise[2],
-    )
+    within[:, person == 1] = 0
+    return {
+        "person": person,
+        "visit": within[0] if levels.has_visits else np.nan,
+        "run": np.where(has_halves & levels.has_runs & (not is_split), within[1], np.nan),
+        "noise": within[2],
+    }

@@ -93,8 +93,9 @@ def headline(rows: pd.DataFrame, level: float) -> str:
     leader, other = sorted(wins, key=lambda name: -wins[name])
     if not wins[leader]:
         return f"No measure is clearly more reliable in {a} or in {b}"
-    rest = f", and {other} in {wins[other] or 'none'}"
-    return f"{leader} has the higher ICC in {wins[leader]} of {counted(len(rows), 'measure')}{rest}"
+    rest = f", and that of {other} in {wins[other] or 'none'}"
+    share = f"{wins[leader]} of {counted(len(rows), 'measure')}"
+    return f"The ICC of {leader} is clearly higher in {share}{rest}"
 
 
 def _answer(rows: pd.DataFrame, pair: Json, record: Json, level: float) -> Section:

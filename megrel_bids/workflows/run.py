@@ -7,6 +7,7 @@ from megrel_bids.dataset.problems import describe
 from megrel_bids.dataset.recording import Participant
 from megrel_bids.dataset.selection import select
 from megrel_bids.derivatives import output
+from megrel_bids.derivatives.catalogue import find_records
 from megrel_bids.derivatives.locks import locked
 from megrel_bids.errors import ExitCode, MegrelError
 from megrel_bids.features.registry import CHECKS
@@ -15,6 +16,7 @@ from megrel_bids.settings import stored
 from megrel_bids.settings.all_settings import Settings
 from megrel_bids.settings.loading import resolve_settings
 from megrel_bids.version import __version__
+from megrel_bids.wording import listed
 from megrel_bids.workflows.anatomies import Anatomies, find_anatomies
 from megrel_bids.workflows.execution.tasks import failures_explained, library_messages_logged
 from megrel_bids.workflows.log_file import LogFile, log_file
@@ -72,6 +74,7 @@ def _participant_level(request: RunRequest, log: LogFile, notes: Notes) -> None:
     output_dir = request.output_dir
     output.require_ours(output_dir)
     refuse_downgrade(request)
+    _keep_given_coregistrations(request, settings, participants)
     log.start(output_dir, request.level)
     with locked(output_dir, "settings"):
         earlier = None if request.overwrite else stored.read_stored(output_dir)
@@ -86,6 +89,22 @@ def _participant_level(request: RunRequest, log: LogFile, notes: Notes) -> None:
 
     with mixture_reported(request):
         run_participants(request, settings, participants, anatomies)
+
+
+def _keep_given_coregistrations(
+    request: RunRequest, settings: Settings, participants: list[Participant]
+) -> None:
+    """A forgotten option must not replace fits that someone has checked by eye."""
+    if request.overwrite or settings.head.trans_dir:
+        return
+    selected = {each.stem for participant in participants for each in participant.recordings}
+    records = find_records(request.output_dir)
+    if given := [r.stem for r in records if r.stem in selected and "TransFile" in r.facts]:
+        raise MegrelError(
+            f"The results of {listed(given, 3)} rest on your own coregistrations. Give --trans-dir "
+            "again, or replace them with megrel's by --overwrite.",
+            ExitCode.CANNOT_CREATE,
+        )
 
 
 def _group_level(request: RunRequest, log: LogFile, notes: Notes) -> None:

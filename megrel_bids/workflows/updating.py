@@ -47,6 +47,8 @@ def how_to_update(bids_dir: Path, output_dir: Path, stored: list[StoredRecording
         options, cautions = _settings_options(bids_dir, output_dir, settings)
         start = ["megrel", str(bids_dir), str(output_dir), "participant", *options]
         commands = [shlex.join([*start, *filters]) for filters in dataset.filters(wanted)]
+        if not dataset.settings.head.trans_dir and any("TransFile" in r.facts for r in wanted):
+            cautions.append("Some of them used your own coregistrations: add --trans-dir DIR.")
         sentences += cautions + _t1_caution(bids_dir, wanted, dataset.settings)
         sentences.append(
             f"Bring {'the others' if gone else 'them'} up to date with this command, then run the "

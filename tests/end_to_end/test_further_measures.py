@@ -169,6 +169,7 @@ def test_a_given_coregistration_is_used_and_a_missing_or_wrong_one_is_named(resu
     assert records[0]["TransFile"] == "sub-01_ses-1-trans.fif"
     used, asked = tmp_path / f"out/{STEM}_trans.fif", given / "sub-01_ses-1-trans.fif"
     np.testing.assert_allclose(*(mne.read_trans(p)["trans"] for p in (used, asked)), atol=1e-6)
+    assert "--trans-dir again" in megrel(*words[:3], *options, *OPTIONS[-6:], expect=73).stderr
 
 
 @pytest.fixture(scope="module")

@@ -129,3 +129,20 @@ def test_equal_measures_are_named_with_the_best_and_a_worse_one_is_not(folder):
     assert all(name in tie for name in ("PLV", "AEC", "PLI"))
     assert "wPLI" not in tie
     assert "is among the most reliable measures" in text
+
+
+def test_one_persons_halves_give_no_design(folder):
+    write_nested(folder, 8)
+    for path in folder.glob("sub-0[2-8]/*/meg/*halves*"):
+        path.unlink()
+    assert "too few recordings have halves" in run(folder, "headline", "variance")
+    assert not list(folder.glob("group/*_design.tsv"))
+
+
+def test_a_level_counts_only_where_the_recordings_have_that_measure(folder):
+    write_nested(folder, 30, 2, 2, (0.4, 0.1, 0.1, 0.4), metrics=["plv", "aec"], nodes=14)
+    for path in folder.glob("sub-*/*/meg/*run-2*meas-aec*"):
+        path.unlink()
+    assert "not of the ICC(3,1)" in run(folder, "variance", icc_form="3,1")
+    expected = [(0.4, 0.2, np.nan, 0.4), (0.4, 0.1, 0.1, 0.4)]
+    np.testing.assert_allclose(read(folder, "variance")[SHARES], expected, atol=0.05)

@@ -49,7 +49,7 @@ def test_two_atlases_are_paired_by_participant(tmp_path):
     row = table.query("metric == 'plv'").squeeze()
     assert row["icc_a"] == pytest.approx(megrel.icc(common).icc.mean())
     assert (row["place"], row["place_b"]) == ("atlas-DK", "atlas-AAL")
-    assert text.index("a has the higher ICC in 3 of 3 measures, and b in none") < text.index(
+    assert text.index("of a is clearly higher in 3 of 3 measures, and that of b") < text.index(
         "atlas.name"
     )
     assert "atlas.name DK AAL" in text and "epochs.seconds" not in text
@@ -122,3 +122,22 @@ def test_the_real_retests_are_compared(real_data, tmp_path):
         json.loads((tmp_path / "compared/comparison.json").read_text())["Pairs"][0]["Participants"]
         == 60
     )
+
+
+def test_one_place_is_compared_over_the_nodes_that_both_have(tmp_path):
+    write_nested(tmp_path / "a", 6, metrics=["plv"], halves=False)
+    for path in shutil.copytree(tmp_path / "a", tmp_path / "b").rglob("*relmat.tsv"):
+        table = pd.read_csv(path, sep="\t", index_col=0, keep_default_na=False)
+        table.iloc[:3, :3].to_csv(path, sep="\t")
+    table, text = compare(tmp_path, "a", "b")
+    assert table["difference"].item() == pytest.approx(0, abs=1e-9)
+    assert "Only the 3 of 8 nodes" in text
+
+
+def test_other_repeats_and_other_forms_are_said(tmp_path):
+    for name, repeats, form in (("a", "session", "2,1"), ("b", "run", "3,1")):
+        write_nested(tmp_path / name, 5, 2, 2, metrics=["plv"], halves=False)
+        store(tmp_path / name, dataset={"repeats": repeats}, reliability={"icc_form": form})
+    text = compare(tmp_path, "a", "b")[1]
+    assert "What repeats is the session in a, and the run in b" in text
+    assert "mean ICC(1,1)" in text

@@ -60,7 +60,7 @@ def _from_halves(output: Path, design: pd.DataFrame) -> Iterator[Said]:
     for a, true in ((second, False), (_study(whole, output), True)):
         table = compare_studies(a, first)[0].assign(a="A", b="B")
         table = table.assign(q=fdr(table["p"]))
-        claims = "has the higher ICC" in headline(table, LEVEL)
+        claims = "is clearly higher" in headline(table, LEVEL)
         yield Said("compare: the title names a folder", "sources", "", true, claims)
         for row in table.itertuples():
             if not true or (row.feature, row.metric) == ("connectivity", "plv"):

@@ -29,13 +29,18 @@ class Shares:
     noise: FloatArray
     counted: np.ndarray
 
-    def interval(self, shares: FloatArray, confidence: float) -> FloatArray:
+    def interval(
+        self, shares: FloatArray, confidence: float, people: int | None = None
+    ) -> FloatArray:
         """The estimate of one of the shares, and its jackknife interval.
 
         Parameters
         ----------
         shares : array, shape (1 + people, sets)
         confidence : float
+        people : int, optional
+            How many have the repeats that the share rests on, if not all. It sets the degrees of
+            freedom.
 
         Returns
         -------
@@ -46,7 +51,9 @@ class Shares:
         n = self.counted.sum(axis=0)
         with np.errstate(invalid="ignore", divide="ignore"):
             bias = (n - 1) * (np.sum(shares[1:], axis=0, where=self.counted) / n - shares[0])
-        half = stdtrit(n - 1, (1 + confidence) / 2) * jackknife_error(shares[1:], self.counted)
+        half = stdtrit(np.minimum(n, people or n) - 1, (1 + confidence) / 2) * jackknife_error(
+            shares[1:], self.counted
+        )
         ends = shares[0] + np.array([np.minimum(-bias, 0) - half, np.maximum(-bias, 0) + half])
         return np.clip([shares[0], *ends], 0, 1)
 

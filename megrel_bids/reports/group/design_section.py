@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 import pandas as pd
 
-from megrel_bids.derivatives.names import AT_CHANCE, NO_MODEL, SET_KEYS
+from megrel_bids.derivatives.names import AT_CHANCE, NO_LENGTH, NO_MODEL, SET_KEYS
 from megrel_bids.reliability.maths.floors import EXPLAINED
 from megrel_bids.reports import tables
 from megrel_bids.reports.blocks import Block, Cell, Paragraph, Table, present
@@ -14,9 +14,14 @@ from megrel_bids.reports.folder import Result
 from megrel_bids.reports.group import findings
 from megrel_bids.reports.group.condition import Condition, main_measures
 from megrel_bids.reports.group.tabbed import Tabbed
+from megrel_bids.reports.group.variance_section import other_form
 from megrel_bids.wording import counted, opening
 
-_WHY_NOT = {NO_MODEL: "the model is not known to hold there", AT_CHANCE: "the ICC may be zero"}
+_WHY_NOT = {
+    NO_MODEL: "the model is not known to hold there",
+    AT_CHANCE: "the ICC may be zero",
+    NO_LENGTH: "no qc.json gives the CleanSeconds",
+}
 
 
 @dataclass(frozen=True)
@@ -62,7 +67,11 @@ def _pane(condition: Condition, rows: pd.DataFrame, result: Result) -> list[Bloc
     )
     judged = main.assign(verdict=[verdicts.get(key) for key in main.set_index(SET_KEYS).index])
     first = opening(findings.called(findings.best(judged)))
-    return [Picker([f"{t:g}" for t in targets["target"].unique()], choices, first), note]
+    return [
+        other_form(condition),
+        Picker([f"{t:g}" for t in targets["target"].unique()], choices, first),
+        note,
+    ]
 
 
 def _named(own: pd.DataFrame, rows: pd.DataFrame) -> str:

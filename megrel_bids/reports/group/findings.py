@@ -64,13 +64,12 @@ def _title(top: Any, rows: pd.DataFrame, confidence: float, is_tied: bool) -> st
     if top.verdict == ABOVE and not _beyond_luck(top, len(rows), confidence):
         return f"{opening(called(top))} comes first, but among so many measures that may be luck"
     if top.verdict == ABOVE and is_tied:
-        return f"{opening(called(top))} beats its floor, and is among the most reliable measures"
-    if top.verdict == NO_FLOOR and is_tied:
-        return f"{opening(called(top))} is among the most reliable measures"
+        return f"{opening(called(top))} is among the most reliable measures that beat their floor"
     if top.verdict == ABOVE:
         return f"{opening(called(top))} is the most reliable measure that beats its floor"
     if top.verdict == NO_FLOOR:
-        return f"{opening(called(top))} is the most reliable measure" + (
+        rank = "among the most reliable measures" if is_tied else "the most reliable measure"
+        return f"{opening(called(top))} is {rank}" + (
             " that no floor explains" if (rows["verdict"] == EXPLAINED).any() else ""
         )
     if top.verdict == UNDECIDED and getattr(top, "withheld", None) in WITHHELD:

@@ -51,13 +51,13 @@ def _pane(condition: Condition, rows: pd.DataFrame, result: Result) -> list[Bloc
     seconds = rows["seconds"].iloc[0]
     caption = f"Of one recording with {seconds:.0f} s of clean data. " if seconds > 0 else ""
     caption += (
-        "The noise is taken as half of that between the halves. That does not hold for dwPLI and "
-        "graph measures, so read only their person's share."
+        "The noise is taken as half of that between the halves. For a measure that gets no "
+        "prediction for want of a model, such as dwPLI or a graph's, read only the person's share."
     )
     figure = ShareBars(condition.bands(rows), bars, _meanings(rows, shown), caption, [result.file])
     columns = NAME_AND_BAND | {name: (name.capitalize(), tables.percent) for name in shown}
     table = tables.frame_table(rows, columns, "", [result.file])
-    return [_limit(rows, shown), figure, table and Folded(table)]
+    return [_limit(condition, rows, shown), other_form(condition), figure, table and Folded(table)]
 
 
 def _meanings(rows: pd.DataFrame, shown: list[str]) -> dict[str, str]:
@@ -69,7 +69,20 @@ def _meanings(rows: pd.DataFrame, shown: list[str]) -> dict[str, str]:
     return {name: meanings[name] for name in shown}
 
 
-def _limit(rows: pd.DataFrame, shown: list[str]) -> Paragraph | None:
+def other_form(condition: Condition) -> Paragraph | None:
+    if condition.icc_form == "ICC(1,1)":
+        return None
+    return Paragraph(
+        f"These figures are of ICC(1,1), not of the {condition.icc_form} elsewhere on this page. A "
+        "shift that everyone has between visits lowers them."
+    )
+
+
+def _limit(condition: Condition, rows: pd.DataFrame, shown: list[str]) -> Paragraph | None:
+    if condition.is_split:
+        return Paragraph(
+            "Only halves are compared, so all that outlasts one counts as the person's."
+        )
     if "visit" not in shown:
         return Paragraph(
             "Too few people have a second visit, so whatever changes from day to day counts as "

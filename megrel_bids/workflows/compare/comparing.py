@@ -115,7 +115,8 @@ def _common_settings(sides: list[Side], icc_form: str | None, notes: Notes) -> S
             "others. Say which to compare with --repeats.",
             ExitCode.USAGE,
         )
-    return override(Settings(), {"reliability.icc_form": icc_form or min(forms)}, "--icc-form")
+    form = icc_form or (forms.pop() if len(forms) == 1 else "1,1")
+    return override(Settings(), {"reliability.icc_form": form}, "--icc-form")
 
 
 def _compare_pair(
@@ -146,6 +147,11 @@ def _compare_pair(
             )
             continue
         _warn_of_other_recordings(a, b, kept, notes)
+        if len({*(kinds := [side.cohorts.kind(condition) for side, condition in sides])}) > 1:
+            notes.warn(
+                f"What repeats is the {kinds[0]} in {a.name}, and the {kinds[1]} in {b.name}. A "
+                "difference may come from that alone. To compare the same, give --repeats."
+            )
         record = {
             "A": a.name,
             "B": b.name,

@@ -1,6 +1,7 @@
 """One of the folders that are compared, and how it differs from the others."""
 
 import json
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,6 +17,7 @@ from megrel_bids.settings.all_settings import Settings
 from megrel_bids.settings.loading import override, read_settings_file
 from megrel_bids.settings.stored import GROUP_FILE, read_stored
 from megrel_bids.text.structured import read_json
+from megrel_bids.wording import listed
 from megrel_bids.workflows.group.cohorts import Cohorts
 from megrel_bids.workflows.group.stored_design import number_repeats
 
@@ -26,7 +28,7 @@ _UNKNOWN = "not stated"
 
 @dataclass(frozen=True)
 class Side:
-    """`facts` says how its results were made, by name; it is empty for another tool's tables."""
+    """`facts` says how its results were made, by name."""
 
     name: str
     folder: Path
@@ -91,6 +93,10 @@ def _open(name: str, folder: Path, repeats: str | None) -> Side:
         values = {"preset": made_with.preset, **made_with.behind_results()}
         values["connectivity.metrics"] = made_with.connectivity.metrics
         facts |= {key: _as_text(value) for key, value in values.items()}
+    facts["what repeats"] = listed(sorted(set(map(cohorts.kind, cohorts.conditions))))
+    if heads := Counter(str(each.facts["Anatomy"]) for each in usable if "Anatomy" in each.facts):
+        facts["anatomy"] = listed([f"{kind} ({count})" for kind, count in sorted(heads.items())])
+        facts["coregistrations from --trans-dir"] = str(sum("TransFile" in r.facts for r in usable))
     if seconds := [each.seconds for each in usable if each.seconds > 0]:
         facts["clean seconds, in the median recording"] = f"{median(seconds):.0f}"
     description = read_json(folder / DESCRIPTION) if (folder / DESCRIPTION).is_file() else {}
