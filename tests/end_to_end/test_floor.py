@@ -1,10 +1,12 @@
 """The floor tells stable heads from stable coupling, through the whole pipeline."""
 
 import re
+import shutil
 
 import pandas as pd
 import pytest
 
+from megrel_bids import read_features
 from megrel_bids.simulation.cohort import simulate_cohort
 from megrel_bids.simulation.design import DEFAULT_PLANTED, NO_ARTIFACTS, CohortDesign
 from tests.end_to_end.command import megrel
@@ -46,3 +48,22 @@ def test_the_planted_link_stands_above_its_floor(output):
     assert len(above) < 0.1 * 68 * 67 / 2
     page = (output / "group.html").read_text(encoding="utf-8")
     assert re.search(r"{}\s*</td>\s*<td[^>]*>\s*{}".format(*COUPLING.places), page)
+
+
+def test_halves_of_one_visit_are_a_recordings_own_start_and_have_their_floor(output, tmp_path):
+    bids, split = output.with_name("bids"), tmp_path / "split"
+    shutil.copytree(output, split, ignore=shutil.ignore_patterns("ses-2", "*.fif", "group"))
+    megrel(bids, split, "group", "--repeats", "split", "--set", "reliability.analyses=[headline]")
+    headline = pd.read_csv(split / "group" / "task-rest_headline.tsv", sep="\t")
+    beta = headline.query("feature == 'connectivity' and band == 'beta'").squeeze()
+    assert (beta["verdict"], beta["floor_reference"]) == ("explained by the floor", "scrambled")
+    assert beta["leakage_share"] == pytest.approx(1, abs=0.1)
+
+    # Of 19 epochs, the first half has nine.
+    first = ["--participant-label", "01", "--session-label", "1", "--set", "controls.lengths=[36]"]
+    megrel(bids, tmp_path / "start", "participant", *OPTIONS, *first)
+    start, half = (
+        read_features(tmp_path / "start", "connectivity", data=data)["value"]
+        for data in ("first36s", "half1")
+    )
+    assert (start - half).abs().max() < 1e-6

@@ -149,6 +149,6 @@ def test_the_pages_show_the_studies(graphs, seeds):
 def test_one_visit_each_is_enough(bids, seeds):
     megrel(bids, seeds, "group", "--session-label", "1", *QUIET)
     page = (seeds / "group.html").read_text(encoding="utf-8")
-    assert "with the mean of all 3" in page
+    assert "3 participants are too few to tell its maps from chance" in page
     assert "There is no table of mean ICCs" not in page
     assert read(seeds / "group" / "task-rest_recordings.tsv")["used"].sum() == 3

@@ -47,7 +47,7 @@ VISITS = list(np.ndindex(DESIGN.participants, DESIGN.sessions))
 def analyse(folder):
     simulate_cohort(folder / "bids", DESIGN)
     options = ["--bands", *BANDS, "--metrics", "plv", "pli", "aec", "lcaec"]
-    options += ["--set", "controls.floor=false"]
+    options += ["--set", "controls.floor=false", "controls.halves=false"]
     for level in (["participant", *options], ["group"]):
         megrel(folder / "bids", folder / "out", *level, "--nprocs", "1", "--skip-bids-validation")
     return folder

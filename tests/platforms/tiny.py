@@ -5,7 +5,7 @@ from megrel_bids.simulation.design import NO_ARTIFACTS, CohortDesign
 
 OPTIONS = [
     *("--bands", "alpha", "--metrics", "plv", "pli", "--epoch-seconds", "2"),
-    *("--set", "sources.spacing_mm=12", "--min-epochs", "2"),
+    *("--set", "sources.spacing_mm=12", "spectrum.enabled=false", "--min-epochs", "2"),
 ]
 
 

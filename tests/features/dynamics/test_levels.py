@@ -206,7 +206,7 @@ def test_the_search_agrees_with_a_run_at_its_window_and_reaches_the_page(tmp_pat
         "Which window",
     ):
         assert words in page
-    assert "of the states, not shown to beat chance" in page
+    assert "of dynamics, not shown to beat chance" in page
     assert "transition" not in page.partition("Left out here")[0].partition("<main")[2]
     assert "Cross-validated r" in page and "Transition rate in two repeats" in page
 

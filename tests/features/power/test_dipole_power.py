@@ -35,6 +35,8 @@ DESIGN = CohortDesign(
 ).twin()
 # With no cleaning to speak of, so that a peer can start from the same file.
 SETTINGS = {
+    "controls.halves": False,
+    "spectrum.enabled": False,
     "maxwell.method": "off",
     "channels.detect": False,
     "ica.enabled": False,
