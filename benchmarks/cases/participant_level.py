@@ -70,8 +70,8 @@ def prepare() -> Comparison:
 
     def ours() -> Path:
         output = Path(mkdtemp(dir=scratch.name))
-        # The script fits no spectra, and the case `spectral_model` times that.
-        participant_level(bids, output, "--set", "spectrum.enabled=false")
+        # The script fits no spectra and measures no halves.
+        participant_level(bids, output, "--set", "spectrum.enabled=false", "controls.halves=false")
         return output / _MEG
 
     def peer() -> Path:
