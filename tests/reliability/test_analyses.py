@@ -70,9 +70,10 @@ def test_the_record_lists_every_file_and_each_has_a_sidecar(planted):
     (condition,) = record["Conditions"]
     assert (condition["ParticipantsWithRepeats"], condition["Repeats"]) == (24, 2)
     assert condition["Warnings"] == record["Warnings"] == []
-    # These results have no shifted tables.
-    (left_out,) = condition["LeftOut"]
-    assert left_out.startswith("The second floor of envelopes in atlas-DK was left out")
+    # These results have no shifted tables and no halves.
+    no_shifted, no_halves = condition["LeftOut"]
+    assert no_shifted.startswith("The second floor of envelopes in atlas-DK was left out")
+    assert "halves" in no_halves
 
 
 @pytest.mark.parametrize(

@@ -65,9 +65,9 @@ def failures(cells: pd.DataFrame) -> list[str]:
 
 def _claims_by_measure(cells: pd.DataFrame) -> Iterator[tuple[str, str, pd.DataFrame]]:
     """Each metric and each measure of the spectrum's shape, over all scenarios and places."""
-    measures = cells["about"].str.partition(" ")[0]
+    cells = cells.assign(measure=[about.partition(" ")[0] for about in cells["about"]])
     for claim, pattern in _BY_MEASURE.items():
-        for measure, rows in cells[cells["sentence"].str.contains(pattern)].groupby(measures):
+        for measure, rows in cells[cells["sentence"].str.contains(pattern)].groupby("measure"):
             if measure not in ("alpha", "beta"):
                 yield str(measure), claim, rows
 
