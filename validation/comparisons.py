@@ -1,4 +1,8 @@
-"""False findings and power of the paired jackknife, between pipelines and against the best."""
+"""False findings and power of the paired jackknife, between pipelines and against the best.
+
+A cohort has 20 measures of 20 features in two pipelines. Half of a feature's variance is common to
+its measure, and half to both pipelines. False findings must be 3–7%.
+"""
 
 from itertools import product
 

@@ -1,4 +1,9 @@
-"""The ICC that the design table predicts from 120 s, against that of the same people's 480 s."""
+"""The ICC that the design table predicts from 120 s, against that of the same people's 480 s.
+
+Fourteen people visit twice, on MEGIN with the demo's sources and artefacts. The start of each
+recording goes through both levels by itself. Every printed prediction must be within 0.07 of the
+whole recordings' ICC. The model was chosen on another cohort. Simulated people do not grow drowsy.
+"""
 
 import shutil
 import tempfile

@@ -1,4 +1,10 @@
-"""How often each test finds an effect where there is none."""
+"""How often each test finds an effect where there is none.
+
+Each cell is the share of 1,000 cohorts with p ≤ 0.05, before any correction; a valid test gives
+3.6–6.4% in 19 of 20 cells. The permutation test of Kendall's W, the covariate model, and the
+leakage model on independent links must hold their level. The rank-sum test, whose pairs share
+recordings, and the leakage model on links that share their regions' variance are only reported.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -1,4 +1,10 @@
-"""Bias of each ICC form, and how often its 95% interval covers the truth."""
+"""Bias of each ICC form, and how often its 95% interval covers the truth.
+
+The interval is that from F. True ICCs of 0 to 0.9 are crossed with two and three visits and with
+5 to 100 participants. Data are Gaussian; or lose a fifth of their visits at random; or have a shift
+of each visit that is common to everyone, with half of the noise's SD; or are log-normal. Only on
+complete Gaussian data is a coverage required, of 93–97%.
+"""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass

@@ -1,4 +1,9 @@
-"""Whether studies of the size that a pilot's group level plans have the planned power."""
+"""Whether studies of the size that a pilot's group level plans have the planned power.
+
+Pilots are Gaussian, with two visits. Of one run's variance, 36% is the person's, 10% the visit's
+and 54% the run's. Studies of the median planned size, with a true d of 0.5 and 80% power planned,
+must have a power of 78–86%. The planned range must hold the true number in 92% of the pilots.
+"""
 
 import logging
 import tempfile

@@ -1,4 +1,10 @@
-"""Planted reliability against what both levels recover, as noise and head-model error grow."""
+"""Planted reliability against what both levels recover, as noise and head-model error grow.
+
+Eight people visit twice for 62 s. Three theta rhythms and three alpha links are planted, with ICCs
+of exactly 0, 0.5 and 0.9. In the usual cohort, the mean ICC at 0.9 must exceed that at 0 by 0.3.
+Each figure is one source in one small cohort, whose interval reaches up to 0.7 to a side, so read
+the trend only.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace

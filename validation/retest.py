@@ -1,4 +1,8 @@
-"""megrel-compare on real EEG: a retest after 90 minutes against one after a month."""
+"""megrel-compare on real EEG: a retest after 90 minutes against one after a month.
+
+The eyes-closed spectra of Wang et al. (2022), 60 people on 61 channels, are written as another
+tool's tables of band power.
+"""
 
 import os
 import tempfile

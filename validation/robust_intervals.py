@@ -1,4 +1,10 @@
-"""How often the robust 95% interval covers the true ICC, beside the interval from F."""
+"""How often the robust 95% interval covers the true ICC, beside the interval from F.
+
+Every design must cover in 92–98%. The designs cross the three forms, two and three visits, and four
+true ICCs or five bands. Heavy-tailed data follow t with 5 degrees of freedom. Real power is from
+the eyes-closed EEG of Wang et al. (2022), 60 people × 3 sessions: a cohort is one electrode of
+people drawn with replacement, and the truth is the ICC of all 60.
+"""
 
 from collections.abc import Iterator
 from itertools import product

@@ -1,4 +1,8 @@
-"""How often the leakage model's tests find an effect in cohorts of people that have none."""
+"""How often the leakage model's tests find an effect in cohorts of people that have none.
+
+The people's own values are drawn, at two visits, so links share both people and regions. Before any
+correction, the robust test may give p ≤ 0.05 in at most 6%. Wald's test stands beside it.
+"""
 
 import numpy as np
 import pandas as pd

@@ -7,6 +7,10 @@ networks'. The test of seed maps, which decides whether a number of participants
 its level. With coupling, 80% of the cohorts must show it in iplv's occupancy, pli's links and the
 seed maps. Sources that burst independently are reported, with no requirement: scrambling is no
 null for them.
+
+Coupling is planted as four sources that follow the other four at a lag, for the person's own share
+of the time; for seed maps, as a slow gain that the seed shares with a far source. The sources lie
+on a line, where less leaks to the opposite half than through a real inverse.
 """
 
 import tempfile

@@ -1,4 +1,9 @@
-"""What the floor under the eigenvalues costs saec and paec, as the rank of MEGIN data falls."""
+"""What the floor under the eigenvalues costs saec and paec, as the rank of MEGIN data falls.
+
+Simulated MEGIN recordings have two envelope links planted in beta. Each metric is judged by those
+links, by the leakage between regions under 25 mm apart, and by how well its matrix agrees with the
+same recording's at a lower rank. The exact method, with no floor, stands beside them.
+"""
 
 import tempfile
 from collections.abc import Iterator

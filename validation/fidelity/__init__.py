@@ -1,4 +1,20 @@
-"""What cleaning keeps of the brain and leaves of the artefacts, beside MNE's steps."""
+"""What cleaning keeps of the brain and leaves of the artefacts, beside MNE's steps.
+
+On each of five systems twelve people visit twice: one for each strength of brain with each rate and
+low-pass. Everyone has log-normal power, sensors with errors, and blinks and a heartbeat whose size
+varies. Most recordings have a bad sensor. A third of the people have no EOG and ECG, a third move
+by 5 mm (except under OPMs), and on MEGIN a third have an implant. CTF, 4D and KIT need the real
+headers in the folder that MEGREL_TEST_DATA names.
+
+MNE gets the same raw recording, and is told the bad sensors, muscle bursts and jumps. Both results
+are compared with the truth in the same 2 s windows; of MEGIN's two types of sensor, the worse
+counts. The cleaning was developed on these same recordings.
+
+Every recording must be cleaned. In each band, system and strength, megrel must keep 95% of the
+brain's power that MNE keeps. In 95% of the people, at most 10% of the blinks may be left at both
+visits, and the same for the heartbeat. No bad sensor may be missed, and under 1% of the recordings
+may have a false one. The cost in ICC and the effect of the common head position are only reported.
+"""
 
 import logging
 import sys

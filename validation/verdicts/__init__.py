@@ -1,4 +1,20 @@
-"""How often each sentence of the group page is printed when it is false, and when it is true."""
+"""How often each sentence of the group page is printed when it is false, and when it is true.
+
+Both levels run on pools of people who each have a head, a spectrum and a log-normal power of their
+own, under magnetometers with no Maxwell filter. In the scenarios `own`, `shared` and `none`, named
+for their empty rooms, nothing is coupled. In `bursts` lone sources wax and wane, `coupled` has a
+phase link and an envelope link, and `silent` has no brain. In cohorts of strangers, each visit is
+that of a person drawn at random, so nothing is reliable. A scenario's cohorts share most of their
+people, and their measures move together: the counts cannot tell a rate of 2% from one of 10%.
+
+A false sentence may be printed in at most 5% of its chances, in each scenario and place, and for
+each measure; one that has a single chance in each place, over all scenarios. A test at the 5% level
+may reach the 99th percentile of its count. A planted link must be named, and a brain's power and
+spectrum called above the floor, in 80%. "The rooms are reliable" is counted only without ICA, since
+a room that passes through a person's own ICA truly is reliable.
+
+The rules and the verdicts were developed on seeds 0 to 4, so only later seeds are a fair test.
+"""
 
 import shutil
 import sys
