@@ -34,6 +34,17 @@ def test_agrees_with_mne_connectivity(metric, orthogonalize):
     assert_allclose(connectivity(analytic, metric)[links], expected[links], atol=1e-6)
 
 
+@pytest.mark.parametrize(("n_samples", "error"), [(300, 1e-8), (4200, 1e-6)])
+def test_oaec_agrees_with_mne_connectivity_from_no_leakage_to_near_copies(n_samples, error):
+    noise = analytic_noise(28, n_samples)
+    analytic = 1e-13 * (noise[0] + np.geomspace(10, 1e-3, 27)[:, None] * noise[1:])
+    analytic[5] = 1e-13 * (np.exp(0.3j * np.arange(n_samples)) + 1e-3 * noise[6])
+    peer = envelope_correlation([analytic], orthogonalize="pairwise", absolute=False)
+    links = np.tril_indices(27, -1)
+    expected = peer.get_data("dense")[0, :, :, 0]
+    assert_allclose(connectivity(analytic, "oaec")[links], expected[links], atol=error)
+
+
 def test_a_constant_lag_has_closed_forms():
     x = analytic_noise(1)[0]
     values = {name: connectivity([x, 2 * x * np.exp(0.4j)], name)[0, 1] for name in PAIRWISE}

@@ -2,6 +2,7 @@
 
 With ``c = |Im(y conj(x))|``, the two directions' envelopes are ``c/|x|`` and ``c/|y|``, and each
 one's product with its seed's envelope is ``c`` itself. So five sums give both correlations.
+The sums of squares could be matrix products, but those take more multiplications than they save.
 """
 
 import numpy as np
@@ -11,16 +12,21 @@ from megrel_bids.arrays import ComplexArray, FloatArray
 from megrel_bids.features.connectivity.maths.envelopes import EnvelopeRecipe, residual_correlation
 from megrel_bids.signals.buffers import aligned_zeros
 
-# Short enough for single-precision sums to stay accurate, and for a block to stay in the cache.
-_SAMPLES_AT_ONCE = 512
-# Single precision does not do for an envelope with less variance than this share of its power,
-# nor for a residual with less power than this share of its signal's.
+# Short enough for single-precision sums to stay accurate, and for three nodes to stay in the first
+# cache. With a power of two, their rows would compete for the same places in it.
+_SAMPLES_AT_ONCE = 576
+# These stay in the second cache while all seeds pass by.
+_TARGETS_AT_ONCE = 24
+# Single precision does not do for fewer samples, where its errors do not average out; nor for an
+# envelope with less variance than this share of its power; nor for a residual with less power than
+# this share of its signal's.
+_LEAST_SAMPLES = 4096
 _LEAST_VARIANCE = 0.1
 _LEAST_RESIDUAL = 1e-3
 # A smaller modulus is no phase to speak of, and its inverse would overflow.
 _LEAST_MODULUS = 1e-30
 
-_Numbers = tuple[np.float32, ...]
+_Numbers = tuple[np.floating, ...]
 
 
 def orthogonal_correlation(
@@ -44,14 +50,15 @@ def orthogonal_correlation(
     if not recipe.plain:
         return None
     n_nodes, n_samples = analytic.shape
-    n_even = n_nodes + n_nodes % 2
-    sums = np.zeros((3, n_even, n_even))
+    sums = np.zeros((n_nodes, n_nodes, 5))
     own = np.zeros((2, n_nodes))
-    block = aligned_zeros((3, n_even, _SAMPLES_AT_ONCE), np.float32)
+    precision = np.float64 if n_samples < _LEAST_SAMPLES else np.float32
+    block = aligned_zeros((n_nodes, 3, _SAMPLES_AT_ONCE), precision)
     for first in range(0, n_samples, _SAMPLES_AT_ONCE):
         _load_block(analytic, scales, first, block, own)
-        _add_moments(block[0], block[1], block[2], sums)
-    mean, power, product = sums[:, :n_nodes, :n_nodes] / n_samples
+        _add_moments(block, min(_SAMPLES_AT_ONCE, n_samples - first), sums)
+    upper = np.triu(np.moveaxis(sums, 2, 0), 1) / n_samples
+    mean, power, product = upper[[0, 2, 4]] + upper[[1, 3, 4]].swapaxes(1, 2)
     seed_mean, seed_power = own[:, :, np.newaxis] / n_samples
     variance, seed_variance = power - mean**2, seed_power - seed_mean**2
     with np.errstate(invalid="ignore", divide="ignore"):
@@ -81,38 +88,35 @@ def _load_block(
         for t in range(len(row)):
             re, im = row[t].real * scale, row[t].imag * scale
             modulus = np.sqrt(re * re + im * im)
-            block[0, i, t], block[1, i, t] = re, im
-            block[2, i, t] = 1 / max(modulus, _LEAST_MODULUS)
+            block[i, 0, t], block[i, 1, t] = re, im
+            block[i, 2, t] = 1 / max(modulus, _LEAST_MODULUS)
             total += modulus
             power += modulus * modulus
-        for t in range(len(row), _SAMPLES_AT_ONCE):
-            block[0, i, t] = block[1, i, t] = block[2, i, t] = 0.0
         own[0, i] += total
         own[1, i] += power
 
 
 @njit(cache=True, fastmath={"reassoc", "contract"})
-def _add_moments(re: FloatArray, im: FloatArray, inverse: FloatArray, sums: FloatArray) -> None:
-    """Add to sums (3, seeds, targets) the residuals, their squares and products with the seed.
+def _add_moments(block: FloatArray, n_samples: int, sums: FloatArray) -> None:
+    """Add each pair's five sums to sums (nodes, nodes, 5), above its diagonal.
 
-    Nodes are taken two by two, so that each value that is loaded serves two pairs.
+    Two seeds meet one target at a time. Their ten sums and what feeds them just fill the 16 vector
+    registers of AVX2; any more pairs would be kept in memory, which nearly doubles the time.
     """
-    zero = np.float32(0)
-    for i in range(0, len(re), 2):
-        for j in range(i, len(re), 2):
-            a = b = c = d = (zero, zero, zero, zero, zero)
-            for t in range(re.shape[1]):
-                x0 = re[i, t], im[i, t], inverse[i, t]
-                x1 = re[i + 1, t], im[i + 1, t], inverse[i + 1, t]
-                y0 = re[j, t], im[j, t], inverse[j, t]
-                y1 = re[j + 1, t], im[j + 1, t], inverse[j + 1, t]
-                a, b = _with_sample(a, x0, y0), _with_sample(b, x0, y1)
-                c, d = _with_sample(c, x1, y0), _with_sample(d, x1, y1)
-            _store(sums, i, j + 1, b)
-            if j > i:
-                _store(sums, i, j, a)
-                _store(sums, i + 1, j, c)
-                _store(sums, i + 1, j + 1, d)
+    zero = block.dtype.type(0)
+    for start in range(0, len(block), _TARGETS_AT_ONCE):
+        stop = min(start + _TARGETS_AT_ONCE, len(block))
+        for i in range(0, stop - 1, 2):
+            for j in range(max(start, i + 1), stop):
+                first = second = (zero, zero, zero, zero, zero)
+                for t in range(n_samples):
+                    x0 = block[i, 0, t], block[i, 1, t], block[i, 2, t]
+                    x1 = block[i + 1, 0, t], block[i + 1, 1, t], block[i + 1, 2, t]
+                    y = block[j, 0, t], block[j, 1, t], block[j, 2, t]
+                    first, second = _with_sample(first, x0, y), _with_sample(second, x1, y)
+                for k in range(5):
+                    sums[i, j, k] += first[k]
+                    sums[i + 1, j, k] += second[k]
 
 
 @njit(cache=True, fastmath={"reassoc", "contract"})
@@ -127,13 +131,3 @@ def _with_sample(moments: _Numbers, x: _Numbers, y: _Numbers) -> _Numbers:
         moments[3] + left_by_y * left_by_y,
         moments[4] + cross,
     )
-
-
-@njit(cache=True)
-def _store(sums: FloatArray, i: int, j: int, moments: _Numbers) -> None:
-    sums[0, i, j] += moments[0]
-    sums[0, j, i] += moments[1]
-    sums[1, i, j] += moments[2]
-    sums[1, j, i] += moments[3]
-    sums[2, i, j] += moments[4]
-    sums[2, j, i] += moments[4]
