@@ -4,7 +4,7 @@ __version__ = "0.1.0"
 FORMAT_VERSION = 1
 
 # What each revision of the methods corrected in the one before. A release that moves a number of
-# the participant level adds one; see docs/architecture.md. A result with none is of the first.
+# the participant level adds one; see CONTRIBUTING.md. A result with none is of the first.
 CORRECTIONS = {
     2: (
         "tSSS removed brain signal where a rhythm was strong",

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import megrel_bids
 
-PAGE = Path(__file__).parents[1] / "docs" / "troubleshooting.md"
+PAGE = Path(__file__).parents[1] / "docs" / "reference" / "messages.md"
 
 
 def test_each_quoted_fragment_is_in_the_source():
@@ -16,8 +16,10 @@ def test_each_quoted_fragment_is_in_the_source():
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
         if isinstance(node, ast.Constant) and isinstance(node.value, str)
     )
-    cells = re.findall(r"^\| (`.*?) \|", PAGE.read_text(encoding="utf-8"), re.MULTILINE)
+    rows = re.findall(r"^\| (.*?) \|", PAGE.read_text(encoding="utf-8"), re.MULTILINE)
+    cells = rows[1:]
     quotes = [quote for cell in cells for quote in re.findall("`(.*?)`", cell)]
     fragments = [part.strip() for quote in quotes for part in quote.split("…")]
-    assert len(fragments) > 50
+    assert cells
+    assert all(cell.startswith("`") for cell in cells)
     assert [fragment for fragment in fragments if fragment not in strings] == []

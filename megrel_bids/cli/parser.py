@@ -82,7 +82,12 @@ def build_parser() -> Parser:
     _add_resources(where.add_argument)
     _add_clusters(where.add_mutually_exclusive_group().add_argument)
     _add_behaviour(parser.add_argument_group("how to run").add_argument)
-    add("--version", action="version", version=f"megrel {__version__}")
+    add(
+        "--version",
+        action="version",
+        version=f"megrel {__version__}",
+        help="print the version and exit",
+    )
     add(
         "--bids-exec-spec",
         action=_PrintDescriptor,
@@ -118,7 +123,12 @@ def add_repeats(add: Any) -> None:
 
 
 def add_icc_form(add: Any) -> None:
-    add("--icc-form", choices=("1,1", "2,1", "3,1"), metavar="1,1|2,1|3,1", help="which ICC")
+    add(
+        "--icc-form",
+        choices=("1,1", "2,1", "3,1"),
+        metavar="1,1|2,1|3,1",
+        help="Shrout and Fleiss's ICC: one-way, absolute agreement, or consistency",
+    )
 
 
 def _add_settings(add: Any) -> None:
@@ -126,7 +136,12 @@ def _add_settings(add: Any) -> None:
     add("--config-file", metavar="FILE", type=Path, help="settings as TOML, over the preset")
     add("--set", metavar="KEY=VALUE", help="any setting, as TOML, over the file", **_MANY)
     add("--metrics", metavar="M", help=f"any of {' '.join(METRICS)}", **_MANY)
-    add("--bands", metavar="NAME[=LO-HI]", help="bands, by name or with edges in Hz", **_MANY)
+    add(
+        "--bands",
+        metavar="NAME[=LO-HI]",
+        help="as in alpha mu=9-11 (Hz); relative power is a share of the bands chosen",
+        **_MANY,
+    )
     add("--epoch-seconds", metavar="S", type=float, help="length of an epoch; 0 is continuous")
     add("--min-epochs", metavar="N", type=int, help="a recording with fewer clean epochs fails")
     add(
@@ -168,7 +183,12 @@ def _add_resources(add: Any) -> None:
         type=positive_integer,
         help="memory for the whole run (default: what is free)",
     )
-    add("--work-dir", metavar="DIR", type=Path, help="the cache (default: OUTPUT_DIR/.work)")
+    add(
+        "--work-dir",
+        metavar="DIR",
+        type=Path,
+        help="the cache, which can be deleted between runs (default: OUTPUT_DIR/.work)",
+    )
 
 
 def _add_clusters(add: Any) -> None:
@@ -189,10 +209,13 @@ def _add_behaviour(add: Any) -> None:
     for options, text in (
         (["--clean-workdir"], "delete the selected recordings' cache before and after the run"),
         (["--overwrite"], "replace results that were made with other settings"),
-        (["--dry-run"], "print a table of the recordings; open none and write nothing"),
+        (
+            ["--dry-run"],
+            "print each recording's repeat, empty room and anatomy; open none and write nothing",
+        ),
         (["--skip-bids-validation", "--skip_bids_validator"], "do not run the BIDS validator"),
         (["--reports-only"], "rebuild the pages from the results"),
-        (["--stop-on-first-crash"], "stop when a recording fails"),
+        (["--stop-on-first-crash"], "stop when a recording fails (default: finish the others)"),
         (["--verbose"], "show the whole log"),
     ):
         add(*options, action="store_true", help=text)

@@ -18,7 +18,7 @@ class Reliability(Section):
     analyses: tuple[str, ...] = Field(
         default=tuple(name for name, each in ANALYSES.items() if each.by_default), min_length=1
     )
-    """The [analyses](catalogue.md#analyses) to run; one that the results do not allow is noted."""
+    """The [analyses](measures.md#analyses) to run; one that the results do not allow is noted."""
     icc_form: Literal["1,1", "2,1", "3,1"] = "1,1"
     """Shrout and Fleiss's ICC: one-way, absolute agreement, or consistency."""
     confidence: float = Field(default=0.95, ge=0.5, lt=1)

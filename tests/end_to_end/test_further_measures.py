@@ -128,7 +128,7 @@ def test_the_run_says_what_it_did_and_left_out(results):
 
 @pytest.mark.slow
 def test_the_manuals_lines_give_megrels_own_signals(results, monkeypatch):
-    manual = (Path(__file__).parents[2] / "docs" / "going-on.md").read_text(encoding="utf-8")
+    manual = (Path(__file__).parents[2] / "docs/how-to/going-on.md").read_text(encoding="utf-8")
     blocks = [b for b in re.findall(r"```python\n(.*?)```", manual, re.S) if "megrel_bids" not in b]
     monkeypatch.chdir(results[0].parent)
     made = {}

@@ -1,0 +1,1 @@
+"""The parts of the manual that follow from the code, and its length."""

@@ -1,0 +1,96 @@
+"""The tutorial's own commands, in its order. This is the one run of the default demo in CI."""
+
+import os
+import re
+import subprocess
+import sys
+from contextlib import chdir
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from ci.manual.markdown import DOCS
+from ci.manual.output_tables import PAGE, outputs_page
+
+pytestmark = pytest.mark.slow
+
+TUTORIAL = (DOCS / "tutorial.md").read_text(encoding="utf-8")
+# Each numbered step by its number. The installation before them is CI's own.
+STEPS = dict(re.findall(r"^## (\d)\.(.*?)(?=^## |\Z)", TUTORIAL, re.MULTILINE | re.DOTALL))
+OWN_DATA, PLACEHOLDER = "7", "/path/to/your/dataset"
+
+
+def code(steps, language):
+    return "".join(re.findall(rf"```{language}\n(.*?)```", "".join(steps), re.DOTALL))
+
+
+def shell(script, folder):
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    done = subprocess.run(
+        ["bash", "-euc", script],
+        cwd=folder,
+        env=os.environ | {"PATH": path},
+        capture_output=True,
+        text=True,
+        check=False,
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    return tmp_path_factory.mktemp("tutorial")
+
+
+@pytest.fixture(scope="module")
+def printed(folder):
+    return shell(code((text for n, text in STEPS.items() if n != OWN_DATA), "sh"), folder)
+
+
+@pytest.fixture(scope="module")
+def demo(folder, printed):
+    return folder / "demo"
+
+
+def read(path):
+    return pd.read_csv(path, sep="\t", keep_default_na=False, na_values=["n/a"])
+
+
+def test_the_demo_prints_its_report_and_the_methods_say_what_ran(demo, printed):
+    assert printed.splitlines()[0] == str(demo / "derivatives/group.html")
+    assert "The data were simulated. We analysed 20 resting-state MEG recordings" in printed
+
+
+def test_every_file_of_the_demo_that_it_names_is_there(folder, demo):
+    named = re.findall(r"`(demo/[^`]+)`", TUTORIAL)
+    assert len(named) > 3
+    assert [name for name in named if not (folder / name).exists()] == []
+
+
+def test_its_python_gives_the_group_levels_icc(folder, demo, capsys):
+    with chdir(folder):
+        exec(code(STEPS.values(), "python"), {})
+    table = read(demo / "derivatives/group/task-rest_atlas-DK_desc-power_icc.tsv")
+    stored = table.set_index(["node", "band", "measure"]).icc["cuneus-lh", "alpha", "relative"]
+    assert float(capsys.readouterr().out.split()[-1]) == pytest.approx(stored, abs=1e-6)
+
+
+def test_the_manuals_tables_of_outputs_are_those_of_the_run(demo):
+    stale = "run python -m ci.manual.output_tables on the demo's derivatives"
+    assert PAGE.read_text(encoding="utf-8") == outputs_page(demo / "derivatives"), stale
+
+
+def test_three_of_the_demos_people_stand_in_for_the_readers_own(folder, demo):
+    own = folder / "own"
+    own.mkdir()
+    for path in (demo / "bids").iterdir():
+        if not re.fullmatch(r"sub-(0[4-9]|10)|participants\..*", path.name):
+            (own / path.name).symlink_to(path)
+    plan = shell(code(STEPS[OWN_DATA], "sh").replace(PLACEHOLDER, str(own)), folder)
+    assert {"repeat", "empty_room"} <= set(plan.splitlines()[0].split("\t"))
+    recordings = read(folder / "results/group/task-rest_recordings.tsv")
+    assert list(recordings.status) == ["finished"] * 6
+    for name in re.findall(r"`(results/[^`]+)`", STEPS[OWN_DATA]):
+        assert (folder / name).is_file()
