@@ -32,6 +32,7 @@ plugins:
             docstring_style: numpy
             docstring_section_style: list
             show_root_heading: true
+            show_root_full_path: false
             show_source: false
 
 nav:

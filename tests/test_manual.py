@@ -34,7 +34,7 @@ def test_the_exit_codes_are_the_commands():
 
 
 def test_every_public_name_is_in_the_python_reference():
-    names = re.findall(r"^::: megrel_bids\.(\w+)", read("reference/python.md"), re.MULTILINE)
+    names = re.findall(r"^::: megrel_bids\.(\w+)$", read("reference/python.md"), re.MULTILINE)
     assert {*names, "__version__"} == set(megrel_bids.__all__)
 
 

@@ -18,7 +18,6 @@ def _row(action: argparse.Action) -> tuple[str, str]:
     first, *aliases = action.option_strings or ["" if value else action.dest]
     names = [f"{first} {value}".strip(), *aliases]
     meaning = str(action.help) % vars(action)
-    meaning = f"{meaning[0].upper()}{meaning[1:]}."
     if choices:
-        meaning += f" Choices: {', '.join(choices)}."
+        meaning += f"; one of {', '.join(choices)}"
     return ", ".join(f"`{name}`" for name in names), meaning

@@ -1,13 +1,12 @@
-"""The tables of outputs, from the files, columns and sidecars that a run of the demo wrote.
+"""The tables of outputs, from the files, columns and sidecars that real runs wrote.
 
-``python -m ci.manual.output_tables demo/derivatives`` rewrites them. The tutorial's test holds them
-against its own run.
+``python -m ci.manual.output_tables demo/derivatives results`` rewrites them from the two folders
+that the tutorial makes. The tutorial's test holds them against its own.
 """
 
 import json
 import sys
 from collections import defaultdict
-from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
@@ -17,16 +16,18 @@ from megrel_bids.derivatives.names import ResultName, sidecar_path
 PAGE = DOCS / "reference/outputs.md"
 
 
-def outputs_page(output_dir: Path) -> str:
+def outputs_page(*output_dirs: Path) -> str:
+    def found(pattern: str) -> list[Path]:
+        return [path for folder in output_dirs for path in sorted(folder.glob(pattern))]
+
     blocks = {
-        "participant files": _files_table(output_dir.glob("sub-*/**/sub-*"), "P"),
-        "group files": _files_table(output_dir.glob("group/*"), "G"),
+        "participant files": _files_table(found("sub-*/**/sub-*"), "P"),
+        "group files": _files_table(found("group/*"), "G"),
     }
     return filled(PAGE, blocks)
 
 
-def _files_table(paths: Iterable[Path], stem: str) -> str:
-    files = sorted(paths)
+def _files_table(files: list[Path], stem: str) -> str:
     sidecars = {sidecar_path(path) for path in files if path.suffix != ".json"}
     kinds: dict[str, list[Path]] = defaultdict(list)
     for path in files:
@@ -71,4 +72,4 @@ def _content(path: Path) -> dict:
 
 
 if __name__ == "__main__":
-    PAGE.write_text(outputs_page(Path(sys.argv[1])), encoding="utf-8")
+    PAGE.write_text(outputs_page(*map(Path, sys.argv[1:])), encoding="utf-8")

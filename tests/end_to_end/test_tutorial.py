@@ -77,20 +77,25 @@ def test_its_python_gives_the_group_levels_icc(folder, demo, capsys):
     assert float(capsys.readouterr().out.split()[-1]) == pytest.approx(stored, abs=1e-6)
 
 
-def test_the_manuals_tables_of_outputs_are_those_of_the_run(demo):
-    stale = "run python -m ci.manual.output_tables on the demo's derivatives"
-    assert PAGE.read_text(encoding="utf-8") == outputs_page(demo / "derivatives"), stale
-
-
-def test_three_of_the_demos_people_stand_in_for_the_readers_own(folder, demo):
+@pytest.fixture(scope="module")
+def own_run(folder, demo):
+    """Three of the demo's people stand in for the reader's own, which keeps this run short."""
     own = folder / "own"
     own.mkdir()
     for path in (demo / "bids").iterdir():
-        if not re.fullmatch(r"sub-(0[4-9]|10)|participants\..*", path.name):
+        if not re.fullmatch(r"sub-(0[4-9]|1\d)|participants\..*", path.name):
             (own / path.name).symlink_to(path)
-    plan = shell(code(STEPS[OWN_DATA], "sh").replace(PLACEHOLDER, str(own)), folder)
-    assert {"repeat", "empty_room"} <= set(plan.splitlines()[0].split("\t"))
+    return shell(code([STEPS[OWN_DATA]], "sh").replace(PLACEHOLDER, str(own)), folder)
+
+
+def test_the_readers_own_data_go_through_both_levels(folder, own_run):
+    assert {"repeat", "empty_room"} <= set(own_run.splitlines()[0].split("\t"))
     recordings = read(folder / "results/group/task-rest_recordings.tsv")
     assert list(recordings.status) == ["finished"] * 6
-    for name in re.findall(r"`(results/[^`]+)`", STEPS[OWN_DATA]):
-        assert (folder / name).is_file()
+    assert all((folder / "results" / page).is_file() for page in ("sub-01.html", "group.html"))
+
+
+def test_the_manuals_tables_of_outputs_are_those_of_these_runs(folder, demo, own_run):
+    runs = demo / "derivatives", folder / "results"
+    remedy = f"run python -m ci.manual.output_tables {runs[0]} {runs[1]}"
+    assert PAGE.read_text(encoding="utf-8") == outputs_page(*runs), remedy
