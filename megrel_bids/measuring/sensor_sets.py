@@ -10,6 +10,8 @@ from megrel_bids.errors import MegrelError
 from megrel_bids.notes import Notes
 from megrel_bids.preprocessing.epochs import lay_epochs
 from megrel_bids.preprocessing.result import CleanRecording
+from megrel_bids.preprocessing.sample_store import Samples, time_blocks
+from megrel_bids.preprocessing.timeline import in_real_time
 from megrel_bids.settings.epoch_settings import EpochSettings
 from megrel_bids.signals.bands import CleanSignals
 
@@ -48,18 +50,21 @@ def sensor_sets(
     sfreq, continuous = clean.raw.info["sfreq"], not settings.epochs.seconds
     epochs = lay_epochs(clean.spans, sfreq, settings, notes, clean.rejected_shares)
     noise_epochs = _noise_epochs(clean, settings, notes)
-    data = clean.data()
-    noise = clean.noise_data() if noise_epochs is not None else None
+    gram = clean.signals.gram()
     channels = clean.raw.info["chs"]
     picks = mne.pick_types(clean.raw.info, meg=True, ref_meg=False, exclude=())
     sets = {}
     for kind, rank in clean.rank.items():
         rows = np.flatnonzero(np.array(clean.sensor_types) == kind)
-        basis = _basis(data, rows, clean.spans, rank)
-        signals = CleanSignals(basis.T @ data[rows], sfreq, clean.spans, epochs, continuous)
+        mixing = clean.mixing[rows]
+        basis = _basis(mixing @ gram @ mixing.T, rank)
+        components = _mixed(basis.T @ mixing, clean.signals, clean.spans, clean.raw.n_times)
+        signals = CleanSignals(components, sfreq, clean.spans, epochs, continuous)
         empty_room = None
-        if noise is not None and noise_epochs is not None:
-            components = basis.T @ noise[rows]
+        if clean.noise is not None and noise_epochs is not None:
+            components = _mixed(
+                basis.T @ mixing, clean.noise, clean.noise_spans, clean.noise_length
+            )
             empty_room = CleanSignals(
                 components, sfreq, clean.noise_spans, noise_epochs, continuous
             )
@@ -75,17 +80,20 @@ def _noise_epochs(clean: CleanRecording, settings: EpochSettings, notes: Notes) 
     # Empty rooms are short by custom, and need no warning for it.
     quiet = EpochSettings(epochs=settings.epochs.model_copy(update={"warn_seconds": 0}))
     try:
-        return lay_epochs(clean.noise_spans, clean.noise.info["sfreq"], quiet, Notes(notes.about))
+        return lay_epochs(clean.noise_spans, clean.raw.info["sfreq"], quiet, Notes(notes.about))
     except MegrelError as error:
         notes.warn(f"The empty room was not used: it has {str(error).splitlines()[0]}")
         return None
 
 
-def _basis(data: FloatArray, rows: IntArray, spans: IntArray, rank: int) -> FloatArray:
-    gram = np.zeros((len(rows), len(rows)))
-    for start, stop in spans:
-        span = data[rows, start:stop]
-        gram += span @ span.T
+def _mixed(matrix: FloatArray, joined: Samples, spans: IntArray, length: int) -> FloatArray:
+    mixed = np.empty((len(matrix), length))
+    for samples in time_blocks(len(joined), 0, length):
+        mixed[:, samples] = matrix @ in_real_time(joined, spans, samples.start, samples.stop)
+    return mixed
+
+
+def _basis(gram: FloatArray, rank: int) -> FloatArray:
     basis = np.linalg.eigh(gram)[1][:, : -rank - 1 : -1]
     # An eigenvector's sign is the library's choice, and seeded noise on the basis must not be.
     return basis * np.sign(basis[np.abs(basis).argmax(axis=0), np.arange(rank)])

@@ -225,10 +225,14 @@ class Search:
         rows = _unit(rows[np.sum(rows**2, axis=1) > 0.5])
         if not len(rows):
             return False
-        sources, options = standardised(rows @ self.white), self.options
-        share = self._frontal_share(rows) * signatures.is_slow(sources, self.rate)
-        correlation = signatures.eog_correlation(sources, eog) * (share > _FRONTAL_WITH_EOG)
-        skewness = signatures.skewness(sources) * (share > _FRONTAL)
+        options, share = self.options, self._frontal_share(rows)
+        correlation, skewness = np.zeros((2, len(rows)))
+        # Only frontal components can be taken, and they are few.
+        for index in np.flatnonzero(share > _FRONTAL_WITH_EOG):
+            source = standardised(rows[index, None] @ self.white)
+            if signatures.is_slow(source, self.rate)[0]:
+                correlation[index] = signatures.eog_correlation(source, eog)[0]
+                skewness[index] = signatures.skewness(source)[0] * (share[index] > _FRONTAL)
         for criterion, scores, limit in (
             ("EOG correlation", correlation, options.eog_correlation),
             ("blink skewness", skewness, options.blink_skewness),
@@ -255,7 +259,9 @@ class Search:
     def _take(self, found: Found) -> bool:
         """Returns whether the data had a dimension to spare."""
         if spare := len(self.found) < len(self.white) - 1:
-            self.white -= np.outer(found.direction, found.direction @ self.white)
+            course = found.direction @ self.white
+            for row, weight in zip(self.white, found.direction, strict=True):
+                row -= weight * course
             self.found.append(found)
         return spare
 

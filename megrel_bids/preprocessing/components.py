@@ -8,9 +8,9 @@ import numpy as np
 from megrel_bids.arrays import BoolArray, FloatArray
 from megrel_bids.notes import Notes
 from megrel_bids.preprocessing.helmet import Helmet
+from megrel_bids.preprocessing.sample_store import Samples
 from megrel_bids.preprocessing.timeline import Timeline
 
-_SAMPLES_AT_ONCE = 10_000
 # Eigenvalues end where they fall under the floor, or drop by the cliff to under the low level.
 _FLOOR, _CLIFF, _LOW_LEVEL = 1e-14, 1e-3, 1e-9
 # Past the few strong patterns of a room, a measurement's eigenvalues never drop this much at once.
@@ -25,7 +25,7 @@ class Filtered:
     ----------
     history : list of dict
         That of the `Measurement`.
-    data : array, shape (n_channels, n_clean_samples)
+    data : Samples, shape (n_channels, n_clean_samples)
     timeline : Timeline
         The whole recording at the new rate.
     tones : tuple
@@ -36,20 +36,14 @@ class Filtered:
 
     info: mne.Info
     history: list[dict]
-    data: FloatArray
+    data: Samples
     timeline: Timeline
     bandwidth: float
     tones: tuple[float, ...]
     tsss_seconds: float = 0.0
 
-    def through(self, matrix: FloatArray) -> FloatArray:
-        """`matrix` times the first rows of the data, in double precision."""
-        rows = self.data[: matrix.shape[1]]
-        product = np.empty((len(matrix), rows.shape[1]))
-        for start in range(0, rows.shape[1], _SAMPLES_AT_ONCE):
-            samples = slice(start, start + _SAMPLES_AT_ONCE)
-            product[:, samples] = matrix @ rows[:, samples]
-        return product
+    def through(self, matrix: FloatArray) -> Samples:
+        return self.data.through(matrix)
 
     def independent_values(self, n_samples: int) -> float:
         return 2 * self.bandwidth * n_samples / self.timeline.sfreq
@@ -61,7 +55,7 @@ class Components:
 
     Attributes
     ----------
-    signals, noise : array, shape (rank, n_clean_samples)
+    signals, noise : Samples, shape (rank, n_clean_samples)
         The recording and, if there is one, the empty room.
     mixing : array, shape (n_sensors, rank)
     gain : array, shape (rank, n_sensors + n_references)
@@ -70,8 +64,8 @@ class Components:
         For each type of sensor, the most dimensions that its good sensors can span.
     """
 
-    signals: FloatArray
-    noise: FloatArray | None
+    signals: Samples
+    noise: Samples | None
     mixing: FloatArray
     gain: FloatArray
     limits: dict[str, int]
@@ -80,8 +74,8 @@ class Components:
         """With the signals ``forward @ signals``, which `back` turns into the old ones."""
         return replace(
             self,
-            signals=forward @ self.signals,
-            noise=None if self.noise is None else forward @ self.noise,
+            signals=self.signals.through(forward),
+            noise=None if self.noise is None else self.noise.through(forward),
             mixing=self.mixing @ back,
             gain=forward @ self.gain,
         )
@@ -101,7 +95,7 @@ def principal(components: Components, helmet: Helmet, counted: int, notes: Notes
         with a warning.
     """
     to_sensors = np.linalg.qr(components.mixing * helmet.scale).R
-    gram = to_sensors @ (components.signals @ components.signals.T) @ to_sensors.T
+    gram = to_sensors @ components.signals.gram() @ to_sensors.T
     values, vectors = np.linalg.eigh(gram)
     values, vectors = values[::-1], vectors[:, ::-1]
     rank = min(counted, eigenvalue_rank(values))
@@ -141,7 +135,7 @@ def rank_at_cliff(values: FloatArray) -> int | None:
 
 def checked_ranks(components: Components, helmet: Helmet, notes: Notes) -> dict[str, int]:
     """The rank of each type of sensor, counted from the steps and held against the eigenvalues."""
-    gram = components.signals @ components.signals.T
+    gram = components.signals.gram()
     ranks = {}
     for kind, rows in helmet.by_type.items():
         mixing = components.mixing[rows]

@@ -3,10 +3,12 @@
 import math
 
 import numpy as np
+from numba import njit
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from megrel_bids.arrays import BoolArray, FloatArray, IntArray
 from megrel_bids.preprocessing.filtering import BandFilter
+from megrel_bids.preprocessing.sample_store import Samples
 from megrel_bids.preprocessing.timeline import Timeline, runs, span_mask
 from megrel_bids.settings.cleaning_settings import Artifacts
 
@@ -25,12 +27,12 @@ _LIVE_STEP = 3e-14
 _MOST_BLANK_SENSORS = 64
 
 
-def find_jumps(data: FloatArray, rows: IntArray, timeline: Timeline, limit: float) -> BoolArray:
+def find_jumps(data: Samples, rows: IntArray, timeline: Timeline, limit: float) -> BoolArray:
     """Find outlying steps in any channel's running median, after FieldTrip's jump detector.
 
     Parameters
     ----------
-    data : array, shape (n_channels, n_samples)
+    data : Samples, shape (n_channels, n_samples)
     rows : array, shape (n_rows,)
         The channels to search, each by itself, in the clean spans of `timeline`.
     limit : float
@@ -46,20 +48,23 @@ def find_jumps(data: FloatArray, rows: IntArray, timeline: Timeline, limit: floa
         return flagged
     half = _MEDIAN_SAMPLES // 2
     samples = np.concatenate([np.arange(a + half + 1, b - half) for a, b in spans])
-    for row in rows:
-        steps = np.concatenate([abs(np.diff(median_of_nine(data[row, a:b]))) for a, b in spans])
+    steps = np.empty(len(samples), data.dtype)
+    for row in map(data.row, rows):
+        done = 0
+        for start, stop in spans:
+            done += median_steps(row[start:stop], steps[done:])
         flagged[samples[_outliers(steps, limit)]] = True
     return flagged
 
 
-def find_blanks(data: FloatArray, weights: FloatArray, timeline: Timeline) -> BoolArray:
+def find_blanks(data: Samples, weights: FloatArray, timeline: Timeline) -> BoolArray:
     """Find where the sensors are far quieter than usual, for about 0.1 s or longer.
 
     MaxFilter blanks what it cannot compensate, and a later filter makes those zeros tiny values.
 
     Parameters
     ----------
-    data : array, shape (n_channels, n_samples)
+    data : Samples, shape (n_channels, n_samples)
         In SI units, the sensors first.
     weights : array, shape (n_sensors,)
         From each sensor to tesla, or their like; 0 for a bad one.
@@ -75,7 +80,8 @@ def find_blanks(data: FloatArray, weights: FloatArray, timeline: Timeline) -> Bo
         return flagged
     rows, levels = rows[:: math.ceil(len(rows) / _MOST_BLANK_SENSORS) | 1], []
     for start, stop in spans:
-        means = np.array([data[row, start:stop].reshape(-1, size).mean(axis=1) for row in rows])
+        pieces = (data.row(row, slice(start, stop)) for row in rows)
+        means = np.array([piece.reshape(-1, size).mean(axis=1) for piece in pieces])
         # Steps, because a high-pass leaves a slow swing in a blank.
         steps = np.median(abs(np.diff(means)) * weights[rows, None], axis=0)
         levels.append(maximum_filter1d(np.r_[steps, steps[-1]], _BLANK_BLOCKS))
@@ -87,16 +93,16 @@ def find_blanks(data: FloatArray, weights: FloatArray, timeline: Timeline) -> Bo
     return flagged
 
 
-def median_of_nine(signal: FloatArray) -> FloatArray:
-    """The running median, eight samples shorter. A sorting network, far faster than SciPy's."""
-    low, high = np.minimum(signal[:-2], signal[1:-1]), np.maximum(signal[:-2], signal[1:-1])
-    middle = np.maximum(low, np.minimum(high, signal[2:]))
-    low, high = np.minimum(low, signal[2:]), np.maximum(high, signal[2:])
-    return _median_of_three(
-        np.maximum(np.maximum(low[:-6], low[3:-3]), low[6:]),
-        _median_of_three(middle[:-6], middle[3:-3], middle[6:]),
-        np.minimum(np.minimum(high[:-6], high[3:-3]), high[6:]),
-    )
+@njit(cache=True, fastmath={"nnan", "nsz"})
+def median_steps(signal: FloatArray, steps: FloatArray) -> int:
+    """Begin `steps` with the sizes of the steps in the running median of nine, and count them.
+
+    A sorting network, far faster than SciPy's filter. The signal must be finite.
+    """
+    count = len(signal) - _MEDIAN_SAMPLES
+    for t in range(count):
+        steps[t] = abs(_median_of_nine(signal, t + 1) - _median_of_nine(signal, t))
+    return count
 
 
 def muscle_band(options: Artifacts, low_pass: float) -> tuple[float, float] | None:
@@ -108,7 +114,7 @@ def muscle_band(options: Artifacts, low_pass: float) -> tuple[float, float] | No
 
 
 def find_muscle(
-    data: FloatArray, rows: IntArray, timeline: Timeline, band: BandFilter, options: Artifacts
+    data: Samples, rows: IntArray, timeline: Timeline, band: BandFilter, options: Artifacts
 ) -> BoolArray:
     """Find where the sensors' smoothed envelopes are high together.
 
@@ -118,7 +124,7 @@ def find_muscle(
 
     Parameters
     ----------
-    data : array, shape (n_channels, n_samples)
+    data : Samples, shape (n_channels, n_samples)
     rows : array, shape (n_rows,)
         The good sensors.
     band : BandFilter
@@ -130,20 +136,23 @@ def find_muscle(
     """
     band = BandFilter(band.low, band.high, band.notches, _MUSCLE_NOTCH_WIDTH)
     width = max(round(options.muscle_smoothing_seconds * _ENVELOPE_RATE), 1)
-    envelopes = [uniform_filter1d(e[rows], width) for e in _envelopes(data, timeline, band)]
-    summed = _robust_z(np.hstack(envelopes)).sum(axis=0) / np.sqrt(len(rows))
+    envelopes = _envelopes(data.part(slice(rows.max() + 1)), timeline, band, width)
+    summed = np.zeros(envelopes.shape[1], envelopes.dtype)
+    for row in rows:
+        summed += _robust_z(envelopes[row : row + 1, :])[0]
+    summed = summed / np.sqrt(len(rows))
     # Sensors that share their noise widen the sum, which would flag clean data.
     summed -= np.median(summed)
     summed /= max(_SD_PER_MAD * np.median(abs(summed)), 1)
     return _at_own_rate(summed > options.muscle_z, timeline)
 
 
-def find_ocular(eog: FloatArray, timeline: Timeline, high: float, options: Artifacts) -> BoolArray:
+def find_ocular(eog: Samples, timeline: Timeline, high: float, options: Artifacts) -> BoolArray:
     """Find where an EOG channel's envelope stays over ``options.ocular_z``, by median and MAD.
 
     Parameters
     ----------
-    eog : array, shape (n_leads, n_samples)
+    eog : Samples, shape (n_leads, n_samples)
     high : float
         The highest frequency that the recording holds, in Hz.
 
@@ -152,25 +161,40 @@ def find_ocular(eog: FloatArray, timeline: Timeline, high: float, options: Artif
     array of bool, shape (n_samples,)
     """
     band = BandFilter(options.ocular_band[0], min(options.ocular_band[1], high))
-    z = _robust_z(np.hstack(_envelopes(eog, timeline, band))).max(axis=0)
+    z = _robust_z(_envelopes(eog, timeline, band)[:, :]).max(axis=0)
     found = runs(z > options.ocular_z)
     lasting = found[:, 1] - found[:, 0] >= options.ocular_min_seconds * _ENVELOPE_RATE
     return _at_own_rate(span_mask(found[lasting], len(z)), timeline)
 
 
-def _median_of_three(a: FloatArray, b: FloatArray, c: FloatArray) -> FloatArray:
-    return np.maximum(np.minimum(a, b), np.minimum(np.maximum(a, b), c))
+@njit(inline="always")
+def _in_order(a: float, b: float, c: float) -> tuple[float, float, float]:
+    low, high = min(a, b), max(a, b)
+    return min(low, c), max(low, min(high, c)), max(high, c)
 
 
-def _outliers(values: FloatArray, limit: float) -> BoolArray:
+@njit(inline="always")
+def _median_of_nine(signal: FloatArray, t: int) -> float:
+    a = _in_order(signal[t], signal[t + 1], signal[t + 2])
+    b = _in_order(signal[t + 3], signal[t + 4], signal[t + 5])
+    c = _in_order(signal[t + 6], signal[t + 7], signal[t + 8])
+    middle = _in_order(a[1], b[1], c[1])[1]
+    return _in_order(max(a[0], b[0], c[0]), middle, min(a[2], b[2], c[2]))[1]
+
+
+def _outliers(values: FloatArray, limit: float) -> IntArray:
     """z-scores over a limit, taken again without the outliers so that none hides a smaller one."""
     # Squares of tesla are too small for single precision.
     values = values / max(values.max(), np.finfo(values.dtype).tiny)
     rest, threshold = values, np.inf
-    while (spread := rest.std()) > 0 and rest.max() > rest.mean() + limit * spread:
-        threshold = rest.mean() + limit * spread
+    while True:
+        mean = rest.mean()
+        centred = rest - mean
+        spread = np.sqrt(np.square(centred, out=centred).mean())
+        if not (spread > 0 and rest.max() > mean + limit * spread):
+            return np.flatnonzero(values > threshold)
+        threshold = mean + limit * spread
         rest = rest[rest <= threshold]
-    return values > threshold
 
 
 def _robust_z(values: FloatArray) -> FloatArray:
@@ -189,11 +213,17 @@ def _envelope_times(n_samples: int, sfreq: float) -> FloatArray:
     return np.clip(times, _KINK_SECONDS, last - _KINK_SECONDS)
 
 
-def _envelopes(data: FloatArray, timeline: Timeline, band: BandFilter) -> list[FloatArray]:
-    sfreq = timeline.sfreq
-    return [
-        band.envelope(data[:, a:b], sfreq, _envelope_times(b - a, sfreq)) for a, b in timeline.spans
-    ]
+def _envelopes(data: Samples, timeline: Timeline, band: BandFilter, width: int = 1) -> Samples:
+    """Those of the clean spans, each smoothed over `width` values, and joined."""
+    times = [_envelope_times(stop - start, timeline.sfreq) for start, stop in timeline.spans]
+    joined = Samples.zeros((len(data), sum(map(len, times))), data.dtype, data.scratch)
+    done = 0
+    for span, own in zip(timeline.spans, times, strict=True):
+        for rows, block in band.envelopes(data.part(samples=slice(*span)), timeline.sfreq, own):
+            smooth = uniform_filter1d(block, width) if width > 1 else block
+            joined[rows, done : done + len(own)] = smooth
+        done += len(own)
+    return joined
 
 
 def _at_own_rate(joined: BoolArray, timeline: Timeline) -> BoolArray:

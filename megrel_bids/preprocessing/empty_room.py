@@ -31,7 +31,8 @@ def load_empty_room(
         compensated = at_third_order(raw)
         _check_header(compensated.info, recording.info, helmet, options)
         tell_applied(compensated.info, helmet, own_notes)
-        return believed(load_measurement(compensated, helmet, own_notes), helmet, own_notes)
+        room = load_measurement(compensated, helmet, recording.data.scratch, own_notes)
+        return believed(room, helmet, own_notes)
 
     return _or_none(load, notes)
 

@@ -1,37 +1,65 @@
 """The cleaned data and their forward model's channels, as MNE objects."""
 
+from collections.abc import Callable
+
 import mne
 import numpy as np
 from mne.io.constants import FIFF
 
-from megrel_bids.arrays import FloatArray
+from megrel_bids.arrays import FloatArray, IntArray
 from megrel_bids.coil_table import coil_type, is_placed
 from megrel_bids.dataset.events import is_rejection
 from megrel_bids.fif_tags import encode, storable_date
 from megrel_bids.preprocessing.components import Filtered
 from megrel_bids.preprocessing.helmet import Helmet, as_plain_sensor, header_with
 from megrel_bids.preprocessing.history import history_block
+from megrel_bids.preprocessing.sample_store import Samples
 from megrel_bids.preprocessing.suppression import Suppressed
+from megrel_bids.preprocessing.timeline import in_real_time
+
+
+class _MixedRaw(mne.io.BaseRaw):
+    """A recording whose samples are computed as they are read, as MNE's readers do from files."""
+
+    def __init__(
+        self, header: mne.Info, first_sample: int, length: int, read: Callable[..., FloatArray]
+    ) -> None:
+        units = np.array([[channel["range"] * channel["cal"]] for channel in header["chs"]])
+        super().__init__(
+            header,
+            first_samps=[first_sample],
+            last_samps=[first_sample + length - 1],
+            raw_extras=[{"read": read, "first": first_sample, "units": units}],
+            verbose="error",
+        )
+
+    def _read_segment_file(
+        self,
+        data: FloatArray,
+        idx: IntArray | slice,
+        fi: int,
+        start: int,
+        stop: int,
+        cals: FloatArray | None,
+        mult: FloatArray | None,
+    ) -> None:
+        own = self._raw_extras[fi]
+        values = own["read"](start - own["first"], stop - own["first"])[idx]
+        data[:] = values if mult is None else mult @ (values / own["units"][idx])
 
 
 def as_raw(
-    source: mne.io.BaseRaw,
-    header: mne.Info,
-    data: Filtered,
-    mixing: FloatArray,
-    signals: FloatArray,
-) -> mne.io.RawArray:
+    source: mne.io.BaseRaw, header: mne.Info, data: Filtered, mixing: FloatArray, signals: Samples
+) -> mne.io.BaseRaw:
     """The cleaned sensors and the filtered other channels, with the rejected time annotated."""
-    timeline, n_sensors = data.timeline, len(mixing)
-    values = np.zeros((len(data.data), len(timeline.codes)))
-    done = 0
-    for start, stop in timeline.spans:
-        joined = slice(done, done + stop - start)
-        np.matmul(mixing, signals[:, joined], out=values[:n_sensors, start:stop])
-        values[n_sensors:, start:stop] = data.data[n_sensors:, joined]
-        done = joined.stop
-    first_sample = round(source.first_time * timeline.sfreq)
-    raw = mne.io.RawArray(values, header, first_sample, verbose="error")
+    timeline, spans = data.timeline, data.timeline.spans
+    others = Samples(data.data[len(mixing) :, :].copy())
+
+    def read(start: int, stop: int) -> FloatArray:
+        sensors = mixing @ in_real_time(signals, spans, start, stop)
+        return np.vstack([sensors, in_real_time(others, spans, start, stop)])
+
+    raw = _MixedRaw(header, round(source.first_time * timeline.sfreq), len(timeline.codes), read)
     raw.set_meas_date(storable_date(source.info))
     marks = [
         (mark["onset"] - source.first_time, mark["duration"], _as_event(mark["description"]))

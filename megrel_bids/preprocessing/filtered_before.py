@@ -113,7 +113,7 @@ class EarlierFilter:
             room = noise.through(gain @ here @ room_solver)
         elif noise:
             room = noise.through(space)
-            if _misfit(room @ room.T, self.fields) >= _MISFIT:
+            if _misfit(room.gram(), self.fields) >= _MISFIT:
                 notes.warn(
                     "The empty room was Maxwell-filtered by itself, in another basis or head "
                     "position than the recording. It was brought into the recording's basis, "

@@ -1,14 +1,17 @@
 """Zero-phase filters and resampling in one FFT, on one clean span at a time."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy import fft
 
-from megrel_bids.arrays import FloatArray, IntArray
+from megrel_bids.arrays import ComplexArray, FloatArray, IntArray
+from megrel_bids.preprocessing.sample_store import Samples, row_blocks
+from megrel_bids.preprocessing.timeline import joined_spans
 
-_ROWS_AT_ONCE = 32
 _TONE_FIT_SECONDS = 1.0
 # A filter has settled after this many periods of its narrowest roll-off.
 _SETTLING_PERIODS = 2.0
@@ -46,7 +49,9 @@ class BandFilter:
         gain = _ramp(frequencies, self.low - self.lower_roll_off, self.low)
         gain *= 1 - _ramp(frequencies, self.high, stop)
         for notch in self.notches:
-            gain *= _ramp(abs(frequencies - notch), self.notch_width / 4, self.notch_width / 2)
+            distance = abs(frequencies - notch)
+            near = distance < self.notch_width
+            gain[near] *= _ramp(distance[near], self.notch_width / 4, self.notch_width / 2)
         return gain
 
     def apply(self, data: FloatArray, sfreq: float, rate: float, offset: float = 0) -> FloatArray:
@@ -65,34 +70,41 @@ class BandFilter:
         array, shape (n_rows, ceil(n_samples * rate / sfreq))
             In the data's own precision.
         """
-        n_out = math.ceil(data.shape[1] * rate / sfreq)
+        filtered = np.empty((len(data), math.ceil(data.shape[1] * rate / sfreq)), data.dtype)
+        self.apply_into(Samples(filtered), Samples(data), sfreq, rate, offset)
+        return filtered
+
+    def apply_into(
+        self, out: Samples, data: Samples, sfreq: float, rate: float, offset: float = 0
+    ) -> None:
+        """Fill `out` with the start of what `apply` gives, a few rows at a time."""
         padding = _Padding(self, data.shape[1], sfreq)
         n_fft, n_inverse = _lengths(padding.length, rate / sfreq)
         frequencies = np.arange(min(n_fft, n_inverse) // 2 + 1) * sfreq / n_fft
         shift = np.exp(2j * np.pi * frequencies * (padding.size / sfreq + offset))
         response = self.gain(frequencies, min(sfreq, rate) / 2) * shift * n_inverse / n_fft
-        response = response.astype(np.result_type(data, np.complex64))
-        filtered = np.empty((len(data), n_out), data.dtype)
-        for row in range(0, len(data), _ROWS_AT_ONCE):
-            rows = slice(row, row + _ROWS_AT_ONCE)
-            spectrum = fft.rfft(padding.around(data[rows]), n_fft)[:, : len(response)]
-            filtered[rows] = fft.irfft(spectrum * response, n_inverse)[:, :n_out]
-        return filtered
+        response = response.astype(np.result_type(data.dtype, np.complex64))
+        for rows, spectrum in padding.spectra(data, n_fft):
+            passed = spectrum[:, : len(response)] * response
+            out[rows, :] = fft.irfft(passed, n_inverse)[:, : out.shape[1]]
 
-    def envelope(self, data: FloatArray, sfreq: float, times: FloatArray) -> FloatArray:
-        """The Hilbert envelope of one unbroken span in the band.
+    def envelopes(
+        self, data: Samples, sfreq: float, times: FloatArray
+    ) -> Iterator[tuple[slice, FloatArray]]:
+        """The Hilbert envelope of one unbroken span in the band, a few rows at a time.
 
         Parameters
         ----------
-        data : array, shape (n_rows, n_samples)
+        data : Samples, shape (n_rows, n_samples)
         sfreq : float
             In Hz.
         times : array, shape (n_times,)
             In seconds. Each gets the nearest value of a grid at twice the filter's whole bandwidth.
 
-        Returns
-        -------
-        array, shape (n_rows, n_times)
+        Yields
+        ------
+        rows : slice
+        envelopes : array, shape (n_rows, n_times)
         """
         padding = _Padding(self, data.shape[1], sfreq)
         n_fft = fft.next_fast_len(padding.length, real=True)
@@ -103,21 +115,19 @@ class BandFilter:
         n_inverse = fft.next_fast_len(2 * (band.stop - band.start))
         response = (2 * gain[band] * n_inverse / n_fft).astype(data.dtype)
         picks = np.round((times * sfreq + padding.size) * n_inverse / n_fft).astype(int)
-        envelope = np.empty((len(data), len(times)), data.dtype)
-        for row in range(0, len(data), _ROWS_AT_ONCE):
-            rows = slice(row, row + _ROWS_AT_ONCE)
-            spectrum = fft.rfft(padding.around(data[rows]), n_fft)[:, band]
-            envelope[rows] = abs(fft.ifft(spectrum * response, n_inverse)[:, picks % n_inverse])
-        return envelope
+        picks %= n_inverse
+        for rows, spectrum in padding.spectra(data, n_fft):
+            analytic = fft.ifft(spectrum[:, band] * response, n_inverse, overwrite_x=True)
+            yield rows, abs(analytic.take(picks, axis=1))
 
     def apply_to_spans(
-        self, data: FloatArray, sfreq: float, spans: IntArray, rate: float, new_spans: IntArray
-    ) -> FloatArray:
+        self, data: Samples, sfreq: float, spans: IntArray, rate: float, new_spans: IntArray
+    ) -> Samples:
         """Filter each span alone, so that nothing that was rejected rings into it.
 
         Parameters
         ----------
-        data : array, shape (n_rows, n_samples)
+        data : Samples, shape (n_rows, n_samples)
         sfreq, rate : float
             The sampling rates of the data and of the result, in Hz.
         spans, new_spans : array, shape (n_spans, 2)
@@ -125,17 +135,15 @@ class BandFilter:
 
         Returns
         -------
-        array, shape (n_rows, n_clean_samples)
+        Samples, shape (n_rows, n_clean_samples)
             The new spans, joined.
         """
-        joined = np.empty((len(data), int(np.diff(new_spans).sum())), data.dtype)
-        done = 0
-        for first, last in new_spans:
+        joined = Samples.zeros((len(data), int(np.diff(new_spans).sum())), data.dtype, data.scratch)
+        for (first, last), place in zip(new_spans, joined_spans(new_spans), strict=True):
             middle = (first + last - 1) / 2 * sfreq / rate
             start, stop = spans[np.searchsorted(spans[:, 1], middle, side="right")]
-            filtered = self.apply(data[:, start:stop], sfreq, rate, first / rate - start / sfreq)
-            joined[:, done : done + last - first] = filtered[:, : last - first]
-            done += last - first
+            out, span = joined.part(samples=slice(*place)), data.part(samples=slice(start, stop))
+            self.apply_into(out, span, sfreq, rate, first / rate - start / sfreq)
         return joined
 
 
@@ -146,39 +154,61 @@ class _Padding:
     """
 
     def __init__(self, band: BandFilter, n_samples: int, sfreq: float) -> None:
-        tones = [tone for tone in band.notches if tone < min(4 * band.high, sfreq / 2)]
+        tones = tuple(tone for tone in band.notches if tone < min(4 * band.high, sfreq / 2))
         size = min(_SETTLING_PERIODS / band.lower_roll_off * sfreq, n_samples)
         if tones:
             size = max(size, _SETTLING_PERIODS / (band.notch_width / 4) * sfreq)
         self.size = math.ceil(size)
         self.length = n_samples + 2 * self.size
-        self._mirror = np.pad(np.arange(n_samples), (self.size, 0), "symmetric")[: self.size]
+        first = np.arange(min(self.size, n_samples))
+        self._mirror = np.pad(first, (self.size, 0), "symmetric")[: self.size]
         self._taper = _ramp(np.arange(self.size, dtype=float), 0, self.size / 2)
-        self._slope = np.linspace(-1, 1, n_samples)
-        self._slope /= np.linalg.norm(self._slope)
+        self._fit = None
+        if tones:
+            n_fitted = min(round(_TONE_FIT_SECONDS * sfreq), n_samples)
+            self._fit = _tone_fit(tones, sfreq, n_fitted)
+            onward = _waves(tones, sfreq, np.arange(-self.size, 0))
+            self._correction = onward - _waves(tones, sfreq, self._mirror)
 
-        def waves(samples: IntArray) -> FloatArray:
-            phases = 2 * np.pi / sfreq * np.outer(tones, samples)
-            return np.vstack([np.cos(phases), np.sin(phases)])
+    def spectra(self, data: Samples, n_fft: int) -> Iterator[tuple[slice, ComplexArray]]:
+        """The transform of a few rows at a time, detrended, padded, and then filled with zeros."""
+        slope = np.linspace(-1, 1, data.shape[1])
+        slope = (slope / np.linalg.norm(slope)).astype(data.dtype)
+        blocks = list(row_blocks(len(data), n_fft))
+        room = np.zeros((blocks[0].stop if blocks else 0, n_fft), data.dtype)
+        end = self.length - self.size
+        for rows in blocks:
+            padded = room[: rows.stop - rows.start]
+            inner = padded[:, self.size : end]
+            _detrend(data[rows, :], slope, inner)
+            self._lead_in(inner, padded[:, : self.size])
+            self._lead_in(inner[:, ::-1], padded[:, end : self.length][:, ::-1])
+            yield rows, fft.rfft(padded)
 
-        fitted = np.arange(min(round(_TONE_FIT_SECONDS * sfreq), n_samples))
-        drift = np.polynomial.legendre.legvander(np.linspace(-1, 1, len(fitted)), 3).T
-        self._fit = np.linalg.pinv(np.vstack([waves(fitted), drift]), 1e-2)[:, : 2 * len(tones)]
-        self._correction = waves(np.arange(-self.size, 0)) - waves(self._mirror)
+    def _lead_in(self, data: FloatArray, out: FloatArray) -> None:
+        long_enough = data.shape[1] >= self.size
+        mirrored = data[:, self.size - 1 :: -1] if long_enough else data[:, self._mirror]
+        if self._fit is not None:
+            mirrored = mirrored + data[:, : len(self._fit)] @ self._fit @ self._correction
+        np.multiply(mirrored, self._taper, out=out)
 
-    def around(self, data: FloatArray) -> FloatArray:
-        padded = np.empty((len(data), self.length), data.dtype)
-        inner = padded[:, self.size : -self.size]
-        np.subtract(data, data.mean(axis=1, keepdims=True), out=inner)
-        slope = self._slope.astype(data.dtype)
-        inner -= (inner @ slope)[:, None] * slope
-        padded[:, : self.size] = self._before(inner)
-        padded[:, -self.size :] = self._before(inner[:, ::-1])[:, ::-1]
-        return padded
 
-    def _before(self, data: FloatArray) -> FloatArray:
-        amplitudes = data[:, : len(self._fit)] @ self._fit
-        return (data[:, self._mirror] + amplitudes @ self._correction) * self._taper
+def _detrend(data: FloatArray, slope: FloatArray, out: FloatArray) -> None:
+    np.subtract(data, data.mean(axis=1, keepdims=True), out=out)
+    out -= (out @ slope)[:, None] * slope
+
+
+def _waves(tones: tuple[float, ...], sfreq: float, samples: IntArray) -> FloatArray:
+    phases = 2 * np.pi / sfreq * np.outer(tones, samples)
+    return np.vstack([np.cos(phases), np.sin(phases)])
+
+
+@lru_cache(maxsize=4)
+def _tone_fit(tones: tuple[float, ...], sfreq: float, n_samples: int) -> FloatArray:
+    """From a span's first samples to the amplitudes of the `_waves`, beside a slow drift."""
+    drift = np.polynomial.legendre.legvander(np.linspace(-1, 1, n_samples), 3).T
+    waves = _waves(tones, sfreq, np.arange(n_samples))
+    return np.linalg.pinv(np.vstack([waves, drift]), 1e-2)[:, : len(waves)]
 
 
 def _ramp(values: FloatArray, start: float, stop: float) -> FloatArray:

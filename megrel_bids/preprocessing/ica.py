@@ -13,6 +13,8 @@ from megrel_bids.preprocessing.filtering import BandFilter
 from megrel_bids.preprocessing.helmet import Helmet
 from megrel_bids.preprocessing.leads import read_leads
 from megrel_bids.preprocessing.organs import ORGANS, organ_fields
+from megrel_bids.preprocessing.sample_store import Samples
+from megrel_bids.preprocessing.timeline import joined_spans
 from megrel_bids.settings.cleaning_settings import RATE_PER_LOW_PASS, Ica
 from megrel_bids.signals import unmixing
 
@@ -74,17 +76,16 @@ def remove_artifacts(
     Unmixed
         Each removed component lowers the rank by one.
     """
-    rank = len(components.signals)
-    rows, rate = _in_fitting_band(
-        np.vstack([components.signals, data.data[helmet.n_meg :]]), data, options
-    )
-    signals, leads = rows[:rank], read_leads(rows[rank:], rate, helmet, bad, notes)
+    signals, rate = _in_fitting_band(components.signals, data, options)
+    electrodes = Samples(data.data[helmet.n_meg :, :].astype(float))
+    leads = read_leads(_in_fitting_band(electrodes, data, options)[0], rate, helmet, bad, notes)
     n_samples = signals.shape[1]
     covariance = signals @ signals.T / n_samples
     values, vectors = (each[..., ::-1] for each in np.linalg.eigh(covariance))
     used = min(eigenvalue_rank(values), n_samples // _SAMPLES_PER_DIMENSION)
     whitener = (vectors[:, :used] / np.sqrt(values[:used])).T
     white = whitener @ signals
+    del signals
 
     count = min(options.max_components, used, math.isqrt(n_samples // _SAMPLES_PER_WEIGHT))
     fitted = np.ascontiguousarray(white[:count, :: math.ceil(n_samples / _MOST_SAMPLES)])
@@ -116,12 +117,17 @@ def remove_artifacts(
     return Unmixed(left, removed, search.distrusted)
 
 
-def _in_fitting_band(joined: FloatArray, data: Filtered, options: Ica) -> tuple[FloatArray, float]:
+def _in_fitting_band(joined: Samples, data: Filtered, options: Ica) -> tuple[FloatArray, float]:
     sfreq = data.timeline.sfreq
     band = BandFilter(options.band[0], min(options.band[1], sfreq / RATE_PER_LOW_PASS))
     rate = RATE_PER_LOW_PASS * band.high
-    pieces = np.split(joined, np.cumsum(np.diff(data.timeline.spans))[:-1], axis=1)
-    return np.hstack([band.apply(piece, sfreq, rate) for piece in pieces]), rate
+    spans = joined_spans(data.timeline.spans)
+    lengths = [math.ceil((stop - start) * rate / sfreq) for start, stop in spans]
+    filtered = np.empty((len(joined), sum(lengths)))
+    pieces = np.split(filtered, np.cumsum(lengths)[:-1], axis=1)
+    for span, piece in zip(spans, pieces, strict=True):
+        band.apply_into(Samples(piece), joined.part(samples=slice(*span)), sfreq, rate)
+    return filtered, rate
 
 
 def _frontal(helmet: Helmet) -> BoolArray:

@@ -70,7 +70,7 @@ def eye_rows(measurement: Measurement, helmet: Helmet, notes: Notes) -> list[int
     """The rows in which to look for ocular artefacts, judged at the recording's own rate."""
     if not helmet.electrodes:
         return []
-    sfreq, rows = measurement.sfreq, measurement.data[helmet.n_meg :]
+    sfreq, rows = measurement.sfreq, measurement.data[helmet.n_meg :, :]
     rate = min(_RATE, sfreq)
     band = BandFilter(_BAND[0], min(_BAND[1], 0.4 * rate))
     pieces = [band.apply(rows[:, a:b], sfreq, rate) for a, b in measurement.timeline.spans]

@@ -15,6 +15,7 @@ from megrel_bids.preprocessing.components import Filtered
 from megrel_bids.preprocessing.headers import NEAREST_SENSOR, head_pose
 from megrel_bids.preprocessing.multipoles import Coils, column_pinv, n_moments
 from megrel_bids.preprocessing.poses import USUAL_CENTRE, centred, head_centre
+from megrel_bids.preprocessing.sample_store import Samples
 from megrel_bids.settings.cleaning_settings import Maxwell
 
 _WORST_CONDITION = 1000.0
@@ -157,7 +158,9 @@ class Separation:
         """
         return column_pinv(self.basis(pose))[: len(self.expansion.moments)] @ self.decoupled
 
-    def moments(self, data: Filtered, poses: FloatArray, pose_of_sample: IntArray) -> FloatArray:
+    def moments(
+        self, data: Filtered, poses: FloatArray, pose_of_sample: IntArray, sizes: FloatArray
+    ) -> Samples:
         """The internal moments of a moving head, which compensates its movement.
 
         Parameters
@@ -165,16 +168,21 @@ class Separation:
         poses : array, shape (n_poses, 4, 4)
         pose_of_sample : array, shape (n_clean_samples,)
             Indices into `poses`.
+        sizes : array, shape (n_moments, 1)
+            A factor for each moment.
 
         Returns
         -------
-        array, shape (n_moments, n_clean_samples)
+        Samples, shape (n_moments, n_clean_samples)
         """
-        sensors = data.data[: self.space.shape[1]]
-        moments = np.empty((len(self.expansion.moments), sensors.shape[1]))
-        for index in np.unique(pose_of_sample):
-            samples = pose_of_sample == index
-            moments[:, samples] = self.solver(poses[index]) @ sensors[:, samples]
+        sensors = data.data.part(slice(self.space.shape[1]))
+        solvers = [sizes * self.solver(pose) for pose in poses]
+        moments = Samples.zeros((len(sizes), sensors.shape[1]), float, sensors.scratch)
+        for samples, block in sensors.blocks():
+            own, solved = pose_of_sample[samples], np.empty((len(sizes), block.shape[1]))
+            for index in np.unique(own):
+                solved[:, own == index] = solvers[index] @ block[:, own == index]
+            moments[:, samples] = solved
         return moments
 
 

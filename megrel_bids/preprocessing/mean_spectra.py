@@ -8,6 +8,7 @@ from scipy import fft
 
 from megrel_bids.arrays import BoolArray, FloatArray, IntArray
 from megrel_bids.notes import Notes
+from megrel_bids.preprocessing.sample_store import Samples, row_blocks
 from megrel_bids.preprocessing.timeline import spread_windows
 
 MAINS = (50.0, 60.0)
@@ -24,24 +25,31 @@ class Spectrum:
     power: FloatArray
 
     @classmethod
-    def of(cls, data: FloatArray, sfreq: float, spans: IntArray) -> Self:
+    def of(
+        cls, data: Samples, sfreq: float, spans: IntArray, mixing: FloatArray | None = None
+    ) -> Self:
         """Welch's one-sided estimate, from up to 40 Hann windows of 2 s spread over the spans.
 
         Parameters
         ----------
-        data : array, shape (n_rows, n_samples)
+        data : Samples, shape (n_rows, n_samples)
         sfreq : float
             In Hz.
         spans : array, shape (n_spans, 2)
             The clean sample ranges.
+        mixing : array, shape (n_sensors, n_rows), optional
+            The spectra are then those of ``mixing @ data``.
         """
         windows = spread_windows(spans, round(_WINDOW_SECONDS * sfreq), _MOST_WINDOWS)
         length = int(windows[0, 1] - windows[0, 0])
         taper = np.hanning(length + 1)[:-1]
-        power = np.zeros((len(data), length // 2 + 1))
+        power = np.zeros((len(data if mixing is None else mixing), length // 2 + 1))
         for start, stop in windows:
-            piece = data[:, start:stop]
-            power += abs(fft.rfft((piece - piece.mean(axis=1, keepdims=True)) * taper)) ** 2
+            window = data[:, start:stop] if mixing is None else mixing @ data[:, start:stop]
+            for rows in row_blocks(len(window), length):
+                piece = window[rows]
+                spectrum = fft.rfft((piece - piece.mean(axis=1, keepdims=True)) * taper)
+                power[rows] += spectrum.real**2 + spectrum.imag**2
         power *= 2 / (len(windows) * sfreq * np.sum(taper**2))
         return cls(fft.rfftfreq(length, 1 / sfreq), power)
 

@@ -1,7 +1,8 @@
-"""A recording's samples in memory, with the faults that make them unusable found."""
+"""A recording's samples, with the faults that make them unusable found."""
 
 import math
 from dataclasses import dataclass
+from pathlib import Path
 
 import mne
 import numpy as np
@@ -13,10 +14,10 @@ from megrel_bids.notes import Notes
 from megrel_bids.preprocessing.detectors import find_blanks
 from megrel_bids.preprocessing.headers import node_name
 from megrel_bids.preprocessing.helmet import MAGNETOMETER_SCALE, Helmet
+from megrel_bids.preprocessing.sample_store import Samples, time_blocks
 from megrel_bids.preprocessing.timeline import Timeline, blame, runs, span_mask
 from megrel_bids.wording import listed
 
-_VALUES_AT_ONCE = 4_000_000
 _SHORTEST_SECONDS = 0.25
 _STILL_SAMPLES = 3
 # Seconds over which a filter blurs the ends of a blank.
@@ -32,7 +33,7 @@ class Measurement:
     ----------
     history : list of dict
         The header's ``proc_history``, as far as it is believed.
-    data : array, shape (n_channels, n_samples)
+    data : Samples, shape (n_channels, n_samples)
         In SI units and single precision, less an offset. The rows of absent channels are zero.
     absent, bad : array, shape (n_channels,)
         The absent channels are among the bad ones.
@@ -40,7 +41,7 @@ class Measurement:
 
     info: mne.Info
     history: list[dict]
-    data: FloatArray
+    data: Samples
     timeline: Timeline
     absent: BoolArray
     bad: BoolArray
@@ -52,11 +53,16 @@ class Measurement:
     def some_samples(self, rows: IntArray) -> FloatArray:
         """A few thousand clean samples from all over the recording, less each span's mean."""
         step = math.ceil(self.timeline.mask.sum() / _SAMPLES_FOR_A_LOOK)
-        pieces = [self.data[:, a:b:step][rows].astype(float) for a, b in self.timeline.spans]
+        pieces = [
+            np.array([self.data.row(row, slice(a, b))[::step].astype(float) for row in rows])
+            for a, b in self.timeline.spans
+        ]
         return np.hstack([piece - piece.mean(axis=1, keepdims=True) for piece in pieces])
 
 
-def load_measurement(raw: mne.io.BaseRaw, helmet: Helmet, notes: Notes) -> Measurement:
+def load_measurement(
+    raw: mne.io.BaseRaw, helmet: Helmet, scratch: Path | None, notes: Notes
+) -> Measurement:
     """Read the helmet's channels, matched by name, and refuse data that hold no signal."""
     info = raw.info
     seconds = raw.n_times / info["sfreq"]
@@ -71,17 +77,14 @@ def load_measurement(raw: mne.io.BaseRaw, helmet: Helmet, notes: Notes) -> Measu
 
     timeline = _annotated(raw)
     require_clean_time(timeline)
-    data = np.zeros((len(picks), raw.n_times), np.float32)
+    data = Samples.zeros((len(picks), int(raw.n_times)), np.float32, scratch)
     broken = _read(raw, picks, timeline, data)
     _check_finite(broken & ~bad, helmet, notes)
-    data[broken] = 0
+    for row in np.flatnonzero(broken):
+        data[row : row + 1, :] = 0
     bad |= broken
 
-    still = np.ones(raw.n_times - 1, dtype=bool)
-    for row in data[: len(helmet.sensors)]:
-        still &= row[1:] == row[:-1]
-    stretches = runs(still)
-    stretches = stretches[stretches[:, 1] - stretches[:, 0] >= _STILL_SAMPLES] + np.array([0, 1])
+    stretches = _still_stretches(data.part(slice(len(helmet.sensors))))
     timeline = timeline.rejecting(span_mask(stretches, raw.n_times), "flat")
     if not timeline.mask.any():
         raise MegrelError("the MEG data are all zero or constant. Check the file and its export.")
@@ -111,15 +114,25 @@ def _annotated(raw: mne.io.BaseRaw) -> Timeline:
     return timeline
 
 
-def _read(raw: mne.io.BaseRaw, picks: np.ndarray, timeline: Timeline, out: FloatArray) -> BoolArray:
+def _still_stretches(sensors: Samples) -> IntArray:
+    """The sample ranges in which no sensor changes."""
+    still = np.ones(sensors.shape[1] - 1, dtype=bool)
+    for row in map(sensors.row, range(len(sensors))):
+        still &= row[1:] == row[:-1]
+        if not still.any():
+            break
+    stretches = runs(still)
+    return stretches[stretches[:, 1] - stretches[:, 0] >= _STILL_SAMPLES] + np.array([0, 1])
+
+
+def _read(raw: mne.io.BaseRaw, picks: IntArray, timeline: Timeline, out: Samples) -> BoolArray:
     """Fill `out` inside the clean spans. Returns the rows in which a value is not finite."""
     present = picks >= 0
     broken = np.zeros(len(picks), dtype=bool)
-    step = _VALUES_AT_ONCE // len(raw.ch_names)
     for first, last in timeline.spans:
         offset = None
-        for start in range(first, last, step):
-            stop = min(start + step, last)
+        for samples in time_blocks(len(raw.ch_names), first, last):
+            start, stop = samples.start, samples.stop
             try:
                 block = raw.get_data(picks[present], start, stop, verbose="error")
             except (OSError, ValueError, RuntimeError, AssertionError, IndexError) as error:
@@ -131,9 +144,11 @@ def _read(raw: mne.io.BaseRaw, picks: np.ndarray, timeline: Timeline, out: Float
                 ) from error
             # A SQUID's offset can be so large that single precision would lose the signal.
             offset = block[:, :1].copy() if offset is None else offset
+            single = np.zeros((len(picks), stop - start), np.float32)
             with np.errstate(invalid="ignore", over="ignore"):
-                out[present, start:stop] = block - offset
-            broken |= ~np.isfinite(out[:, start:stop]).all(axis=1)
+                single[present] = np.subtract(block, offset, out=block)
+            broken |= ~np.isfinite(single).all(axis=1)
+            out[:, samples] = single
     return broken
 
 

@@ -147,9 +147,9 @@ class MaxwellFit:
         sizes = np.linalg.norm(fields * helmet.scale, axis=0)[:, None]
         if self.moving:
             times = np.flatnonzero(data.timeline.mask) / data.timeline.sfreq
-            signals = separation.moments(data, *self.moving.at(times))
+            signals = separation.moments(data, *self.moving.at(times), sizes)
         else:
-            signals = data.through(separation.solver(self.pose))
+            signals = data.through(sizes * separation.solver(self.pose))
         room = None
         if noise:
             if filtered := bool(maxwell_record(noise.history)):
@@ -157,9 +157,9 @@ class MaxwellFit:
                     "The empty room had been Maxwell-filtered and the recording had not, so their "
                     "noise may differ. It was only brought into the recording's basis."
                 )
-            room = sizes * noise.through((nominal if filtered else separation).solver(self.pose))
+            room = noise.through(sizes * (nominal if filtered else separation).solver(self.pose))
         components = Components(
-            sizes * signals,
+            signals,
             room,
             fields / sizes.T,
             # A forward model knows only the nominal sensors, which give the same moments.

@@ -10,6 +10,7 @@ from megrel_bids.notes import Notes
 from megrel_bids.preprocessing.headers import head_pose, maxwell_record
 from megrel_bids.preprocessing.measurement import Measurement
 from megrel_bids.preprocessing.poses import distance_mm, poses_from_quaternions, probe_points
+from megrel_bids.preprocessing.sample_store import time_blocks
 from megrel_bids.preprocessing.timeline import Timeline
 
 _STEP_SECONDS = 0.5
@@ -139,6 +140,10 @@ def _sampled(
     if not set(names) <= set(own):
         return None
     samples = np.flatnonzero(timeline.mask)[:: round(_STEP_SECONDS * timeline.sfreq)]
-    values = raw.get_data([own.index(name) for name in names], verbose="error")[:, samples].T
+    picks, pieces = [own.index(name) for name in names], []
+    for block in time_blocks(len(picks), 0, raw.n_times):
+        inside = samples[(samples >= block.start) & (samples < block.stop)] - block.start
+        pieces.append(raw.get_data(picks, block.start, block.stop, verbose="error")[:, inside])
+    values = np.hstack(pieces).T
     valid = np.isfinite(values).all(axis=1) & values.any(axis=1)
     return (samples[valid] / timeline.sfreq, values[valid]) if valid.any() else None

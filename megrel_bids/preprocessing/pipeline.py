@@ -5,11 +5,12 @@ filtered and resampled alone, and the spatial steps see only those spans, joined
 """
 
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from megrel_bids.arrays import BoolArray
+from megrel_bids.arrays import BoolArray, IntArray
 from megrel_bids.dataset.raw_input import RawInput
 from megrel_bids.errors import MegrelError
 from megrel_bids.notes import Notes
@@ -28,8 +29,10 @@ from megrel_bids.preprocessing.movement import HeadTrack, track_head
 from megrel_bids.preprocessing.projectors import applied_names, tell_applied
 from megrel_bids.preprocessing.reference import SensorReference
 from megrel_bids.preprocessing.result import CleanRecording
+from megrel_bids.preprocessing.sample_store import Samples
 from megrel_bids.preprocessing.screening import Screening, require_sensors
 from megrel_bids.preprocessing.suppression import Suppressed, at_third_order, suppress
+from megrel_bids.preprocessing.timeline import joined_spans
 from megrel_bids.settings.cleaning_settings import CleaningSettings, Filter
 
 _COILS_TO_LOCATE = 3
@@ -67,10 +70,14 @@ def clean(
     settings: CleaningSettings,
     seed: int,
     notes: Notes,
+    scratch: Path | None = None,
 ) -> CleanRecording:
-    """Clean a recording and its empty room. The input is not changed."""
+    """Clean a recording and its empty room. The input is not changed.
+
+    Large arrays are kept in nameless files in the folder `scratch`; without one, in memory.
+    """
     raw_input = replace(raw_input, raw=at_third_order(raw_input.raw))
-    plan, recording, noise = _screen(raw_input, reference, settings, notes)
+    plan, recording, noise = _screen(raw_input, reference, settings, scratch, notes)
     outcome = _clean_recording(plan, recording, noise, seed, notes)
     # The samples at their own rate are the largest array, and the result needs the room.
     del recording
@@ -78,12 +85,16 @@ def clean(
 
 
 def _screen(
-    raw_input: RawInput, reference: SensorReference, settings: CleaningSettings, notes: Notes
+    raw_input: RawInput,
+    reference: SensorReference,
+    settings: CleaningSettings,
+    scratch: Path | None,
+    notes: Notes,
 ) -> tuple[_Plan, Measurement, Filtered | None]:
     raw = raw_input.raw
     helmet = Helmet.of(raw.info, reference, notes)
     n_sensors = len(helmet.sensors)
-    recording = load_measurement(raw, helmet, notes)
+    recording = load_measurement(raw, helmet, scratch, notes)
     require_sensors(helmet, recording.bad, settings.channels)
     recording, room = believed(recording, helmet, notes), None
     tell_applied(raw.info, helmet, notes)
@@ -98,7 +109,8 @@ def _screen(
         notes.warn(f"{absent} sensors of the participant's other recordings are absent here.")
 
     good = ~recording.bad[:n_sensors]
-    spectrum = Spectrum.of(recording.data[:n_sensors], recording.sfreq, recording.timeline.spans)
+    sensors = recording.data.part(slice(n_sensors))
+    spectrum = Spectrum.of(sensors, recording.sfreq, recording.timeline.spans)
     lines = []
     if settings.filter.notch_width:
         lines = line_frequencies(raw_input.line_frequency, spectrum, good, notes)
@@ -219,20 +231,23 @@ def _assemble(raw_input: RawInput, plan: _Plan, outcome: _Outcome, notes: Notes)
     n_sensors = len(helmet.sensors)
     header = export.cleaned_header(outcome.data, helmet, passband, outcome.suppressed)
     raw = export.as_raw(raw_input.raw, header, outcome.data, components.mixing, components.signals)
-    spectra = {
-        "Before": plan.spectrum,
-        "After": Spectrum.of(raw.get_data(range(n_sensors)), plan.rate, timeline.spans),
-    }
-    noise, room_digest, noise_spans = None, None, np.empty((0, 2), dtype=int)
+
+    def spectrum(signals: Samples, spans: IntArray) -> Spectrum:
+        return Spectrum.of(signals, plan.rate, joined_spans(spans), components.mixing)
+
+    spectra = {"Before": plan.spectrum, "After": spectrum(components.signals, timeline.spans)}
+    room_digest, noise_spans, noise_length = None, np.empty((0, 2), dtype=int), 0
     if outcome.noise and raw_input.empty_room is not None and components.noise is not None:
-        source, noise_spans = raw_input.empty_room, outcome.noise.timeline.spans
-        noise = export.as_raw(source, header, outcome.noise, components.mixing, components.noise)
-        room_digest = digest(source)
-        spectra["EmptyRoom"] = Spectrum.of(noise.get_data(range(n_sensors)), plan.rate, noise_spans)
+        noise_spans, noise_length = outcome.noise.timeline.spans, len(outcome.noise.timeline.codes)
+        room_digest = digest(raw_input.empty_room)
+        spectra["EmptyRoom"] = spectrum(components.noise, noise_spans)
     forward_info, operator = export.forward_model(info, helmet, outcome.suppressed)
     return CleanRecording(
         raw=raw,
-        noise=noise,
+        signals=components.signals,
+        noise=components.noise,
+        mixing=components.mixing,
+        noise_length=noise_length,
         spans=timeline.spans,
         noise_spans=noise_spans,
         sensors=helmet.names,

@@ -11,6 +11,7 @@ from scipy import fft
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from megrel_bids.arrays import FloatArray, IntArray
+from megrel_bids.preprocessing.sample_store import row_blocks
 
 _SD_PER_MAD = 1.4826
 _STARTS, _SEARCH_STEPS = 24, 8
@@ -99,7 +100,7 @@ def recurring(white: FloatArray, limit: float, apart: int) -> Iterator[FloatArra
         The `likeness` of each search that ends with three events or more.
     """
     white = white.astype(np.float32)
-    size = np.sum(white**2, axis=0)
+    size = sum(row**2 for row in white)
     starts = peaks_over(size, 0, apart)
     taken = np.zeros(white.shape[1], dtype=bool)
     for start in starts[np.argsort(-size[starts])[:_STARTS]]:
@@ -137,12 +138,17 @@ def regression(white: FloatArray, course: FloatArray) -> tuple[FloatArray, Float
     -------
     slopes, standard_errors : array, shape (n_rows,)
     """
-    spectra, wanted = fft.rfft(white), fft.rfft(course)
-    rest = spectra - np.outer(white @ course / (course @ course), wanted)
-    noise = uniform_filter1d(abs(rest) ** 2, _SMOOTHED_BINS)
+    wanted = fft.rfft(course)
+    noise, products = np.empty((2, len(white), len(wanted)))
+    for rows in row_blocks(*white.shape):
+        spectra = fft.rfft(white[rows])
+        rest = spectra - np.outer(white[rows] @ course / (course @ course), wanted)
+        uniform_filter1d(rest.real**2 + rest.imag**2, _SMOOTHED_BINS, output=noise[rows])
+        products[rows] = (spectra * wanted.conj()).real
     noise += _LEAST_NOISE * noise.mean(axis=1, keepdims=True) + _LEAST_NOISE**4 * noise.mean()
-    precision = (1 / noise) @ abs(wanted) ** 2
-    return ((spectra / noise) @ wanted.conj()).real / precision, 1 / np.sqrt(2 * precision)
+    weights = np.reciprocal(noise, out=noise)
+    precision = weights @ abs(wanted) ** 2
+    return np.einsum("rf,rf->r", products, weights) / precision, 1 / np.sqrt(2 * precision)
 
 
 def locked_waveform(

@@ -9,9 +9,14 @@ import mne
 import numpy as np
 
 from megrel_bids.arrays import FloatArray, IntArray
+from megrel_bids.preprocessing.sample_store import Samples
+from megrel_bids.preprocessing.timeline import in_real_time
 
-_PLAIN = ("sensors", "sensor_types", "rank", "rejected_shares", "quality", "diagnostics")
-_ARRAYS = ("spans", "noise_spans", "operator")
+_PLAIN = (
+    *("sensors", "sensor_types", "rank", "noise_length"),
+    *("rejected_shares", "quality", "diagnostics"),
+)
+_ARRAYS = ("spans", "noise_spans", "mixing", "operator")
 
 
 @dataclass(frozen=True)
@@ -20,9 +25,15 @@ class CleanRecording:
 
     Attributes
     ----------
-    raw, noise : Raw
-        The sensors in the order of `sensors`, then any references, EOG and ECG. Without a usable
-        empty room, `noise` is None.
+    raw : Raw
+        The sensors in the order of `sensors`, then any references, EOG and ECG. Not in memory.
+    signals, noise : Samples, shape (rank, n_clean_samples)
+        The components of the recording and of its empty room, with the clean spans joined. Without
+        a usable empty room, `noise` is None.
+    mixing : array, shape (n_sensors, rank)
+        From the components to the sensors.
+    noise_length : int
+        The empty room's samples, clean or not.
     spans, noise_spans : array, shape (n_spans, 2)
         The first sample of each clean span, and the one after its last.
     sensors, sensor_types : list of str
@@ -42,7 +53,10 @@ class CleanRecording:
     """
 
     raw: mne.io.BaseRaw
-    noise: mne.io.BaseRaw | None
+    signals: Samples
+    noise: Samples | None
+    mixing: FloatArray
+    noise_length: int
     spans: IntArray
     noise_spans: IntArray
     sensors: list[str]
@@ -63,14 +77,15 @@ class CleanRecording:
         """The same for the empty room."""
         if self.noise is None:
             return None
-        return self.noise.get_data(np.arange(len(self.sensors)), verbose="error")
+        return self.mixing @ in_real_time(self.noise, self.noise_spans, 0, self.noise_length)
 
     def save(self, folder: Path) -> None:
         """Write into a folder, which the caller makes appear atomically."""
         folder.mkdir(parents=True, exist_ok=True)
         self.raw.save(folder / "clean_meg.fif", overwrite=True, verbose="error")
+        self.signals.save(folder / "signals.bin")
         if self.noise is not None:
-            self.noise.save(folder / "noise_meg.fif", overwrite=True, verbose="error")
+            self.noise.save(folder / "noise.bin")
         with mne.use_log_level("error"):
             mne.io.write_info(folder / "forward-info.fif", self.forward_info, overwrite=True)
         np.savez(folder / "arrays.npz", **{name: getattr(self, name) for name in _ARRAYS})
@@ -83,12 +98,16 @@ class CleanRecording:
         plain = json.loads((folder / "clean.json").read_text(encoding="utf-8"))
         with np.load(folder / "arrays.npz") as stored:
             arrays = {name: stored[name] for name in _ARRAYS}
-        noise = None
-        if len(arrays["noise_spans"]):
-            noise = mne.io.read_raw_fif(folder / "noise_meg.fif", verbose="error")
+
+        def components(name: str, spans: IntArray) -> Samples:
+            shape = arrays["mixing"].shape[1], int(np.diff(spans).sum())
+            return Samples.saved(folder / name, shape, float)
+
+        noise_spans = arrays["noise_spans"]
         return cls(
             raw=mne.io.read_raw_fif(folder / "clean_meg.fif", verbose="error"),
-            noise=noise,
+            signals=components("signals.bin", arrays["spans"]),
+            noise=components("noise.bin", noise_spans) if len(noise_spans) else None,
             passband=tuple(plain.pop("passband")),
             forward_info=mne.io.read_info(folder / "forward-info.fif", verbose="error"),
             **arrays,

@@ -15,6 +15,7 @@ from megrel_bids.preprocessing.helmet import Helmet
 from megrel_bids.preprocessing.leads import eye_rows
 from megrel_bids.preprocessing.measurement import Measurement, require_clean_time
 from megrel_bids.preprocessing.megin import MaxwellFilter
+from megrel_bids.preprocessing.sample_store import Samples
 from megrel_bids.preprocessing.timeline import Timeline
 from megrel_bids.settings.cleaning_settings import Channels, CleaningSettings
 
@@ -74,7 +75,8 @@ class Screening:
             notes.warn("Blinks may remain: ICA removed none, and there is no usable EOG.")
             return timeline
         low_pass = recorded_band(measurement.info)[1]
-        flagged = detectors.find_ocular(measurement.data[rows], timeline, low_pass, options)
+        eog = Samples(np.array([measurement.data.row(row) for row in rows]))
+        flagged = detectors.find_ocular(eog, timeline, low_pass, options)
         notes.method(
             f"Ocular artefacts were rejected at z > {options.ocular_z:g} in the EOG "
             "[@oostenveld2011]."

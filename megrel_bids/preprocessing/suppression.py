@@ -16,6 +16,7 @@ from megrel_bids.preprocessing.helmet import Helmet
 from megrel_bids.preprocessing.multipoles import Coils, moment_power
 from megrel_bids.preprocessing.poses import centred, sphere_centre
 from megrel_bids.preprocessing.projectors import applied_vectors, remaining_space
+from megrel_bids.preprocessing.sample_store import Samples
 from megrel_bids.wording import listed
 
 THIRD_ORDER = 3
@@ -170,11 +171,21 @@ def _regression(
     # References see the brain faintly, and a regression would amplify that to cancel it.
     to_room = np.eye(helmet.n_meg)[rows]
     to_room[:, :n_sensors] = -_brain_estimate(helmet, rows, space)
-    room = data.through(to_room)
-    sizes = np.linalg.norm(room, axis=1)
-    solver = np.linalg.pinv(room / sizes[:, None], 1e-5) / sizes
     notes.method(f"The signals of {len(rows)} reference sensors were regressed out.")
-    return np.array([row @ solver for row in data.data[:n_sensors]]) @ to_room
+    return _least_squares(data.data.part(slice(n_sensors)), data.through(to_room)) @ to_room
+
+
+def _least_squares(wanted: Samples, given: Samples) -> FloatArray:
+    """The weights of the given rows for each wanted one, without their faintest directions."""
+    triangle = np.zeros((0, len(given)))
+    for _, block in given.blocks():
+        triangle = np.linalg.qr(np.vstack([triangle, block.T]), mode="r")
+    sizes = np.linalg.norm(triangle, axis=0)
+    whitener = np.linalg.pinv(triangle / sizes, 1e-5).T / sizes
+    cross = np.zeros((len(wanted), len(whitener)))
+    for samples, block in wanted.blocks():
+        cross += block @ (whitener @ given[:, samples]).T
+    return cross @ whitener
 
 
 def _interpolation(helmet: Helmet, good: BoolArray) -> FloatArray:

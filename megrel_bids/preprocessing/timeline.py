@@ -7,7 +7,8 @@ from typing import Self
 
 import numpy as np
 
-from megrel_bids.arrays import BoolArray, IntArray
+from megrel_bids.arrays import BoolArray, FloatArray, IntArray
+from megrel_bids.preprocessing.sample_store import Samples
 
 # Each cause of rejection, with its name in a message and the remedy.
 CAUSES = {
@@ -103,6 +104,22 @@ def span_mask(spans: IntArray, n_samples: int) -> BoolArray:
     for start, stop in spans:
         mask[start:stop] = True
     return mask
+
+
+def joined_spans(spans: IntArray) -> IntArray:
+    """Where the sample ranges lie once they are laid end to end."""
+    ends = np.cumsum(np.diff(spans))
+    return np.column_stack([ends - np.diff(spans)[:, 0], ends])
+
+
+def in_real_time(joined: Samples, spans: IntArray, start: int, stop: int) -> FloatArray:
+    """A stretch of the recording whose clean spans were joined, with zeros between the spans."""
+    values = np.zeros((len(joined), stop - start))
+    inside, shifts = np.clip(spans, start, stop), joined_spans(spans)[:, 0] - spans[:, 0]
+    for index in np.flatnonzero(np.diff(inside)):
+        (first, last), shift = inside[index], shifts[index]
+        values[:, first - start : last - start] = joined[:, first + shift : last + shift]
+    return values
 
 
 def spread_windows(spans: IntArray, length: int, most: int) -> IntArray:

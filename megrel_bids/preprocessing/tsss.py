@@ -20,6 +20,7 @@ from megrel_bids.preprocessing.headers import recorded_band
 from megrel_bids.preprocessing.maxwell import Separation
 from megrel_bids.preprocessing.measurement import Measurement
 from megrel_bids.preprocessing.multipoles import column_pinv, moment_power, n_moments
+from megrel_bids.preprocessing.sample_store import Samples
 from megrel_bids.settings.cleaning_settings import Maxwell
 
 _NEGLIGIBLE = 1e-13
@@ -129,7 +130,8 @@ def remove_nearby_sources(
     edges = half_window_edges(len(samples), length)
     starts = np.ceil(samples[edges[1:-1]] * recorded.sfreq / sfreq - 1e-6).astype(int)
     halves = _grams(recorded, n_sensors, np.r_[0, starts, recorded.data.shape[1]], data.tones)
-    sensors, removals, pose = data.data[:n_sensors], [], None
+    sensors, pose = data.data.part(slice(n_sensors)), None
+    waiting: list[tuple[slice, FloatArray, FloatArray]] = []
     for (window, fade), grams in zip(overlapping_windows(edges), pairwise(halves), strict=True):
         gram = grams[0] + grams[1]
         if pose is None and _lacks_sensor_noise(separation.space @ gram @ separation.space.T):
@@ -142,10 +144,13 @@ def remove_nearby_sources(
         if pose is None or not np.array_equal(usual, pose):
             pose, views = usual, Views.at(separation, usual, options.brain_misfit)
         weights = views.artefacts(gram, options.correlation)
-        removals.append((window, gram @ weights.T, weights @ sensors[:, window] * fade))
-    # Windows overlap, so nothing is taken out until all have been looked at.
-    for window, patterns, waveforms in removals:
-        sensors[:, window] -= patterns @ waveforms
+        found = []
+        if len(weights):
+            found.append((window, gram @ weights.T, weights @ sensors[:, window] * fade))
+        # Windows overlap, so nothing is taken out until the next has been looked at.
+        _take_out(sensors, waiting)
+        waiting = found
+    _take_out(sensors, waiting)
     if length < wanted:
         notes.warn(f"The tSSS window of {what} was shortened to {length / sfreq:.1f} s.")
     return replace(data, tsss_seconds=length / sfreq)
@@ -225,6 +230,11 @@ def shared_waveforms(
     squares, directions = np.linalg.eigh(cross @ cross.T)
     shared = squares >= limit**2
     return (directions[:, shared] / np.sqrt(squares[shared])).T @ cross @ residual
+
+
+def _take_out(sensors: Samples, found: list[tuple[slice, FloatArray, FloatArray]]) -> None:
+    for window, patterns, waveforms in found:
+        sensors[:, window] = sensors[:, window] - patterns @ waveforms
 
 
 def _whitened(weights: FloatArray, gram: FloatArray) -> FloatArray:

@@ -84,7 +84,7 @@ def test_an_empty_room_that_differs_takes_the_same_steps():
     result, notes = run(recording, room, **PLAIN)
     assert result.quality["BadChannels"] == ["MEG0111", "MEG1013", "MEG2641"]
     assert warned(notes, "left out of both: MEG1013 and MEG2641")
-    assert result.noise.ch_names == result.raw.ch_names
+    assert len(result.noise_data()) == len(result.data())
     noise, data = (
         scaled(result, x[:, inner(result)]) for x in (result.noise_data(), result.data())
     )
@@ -94,7 +94,7 @@ def test_an_empty_room_that_differs_takes_the_same_steps():
 def test_a_slower_empty_room_narrows_the_pass_band(raw):
     result, notes = run(raw, raw.copy().resample(150, **QUIET), **PLAIN)
     assert result.passband == (0.5, 67.5)
-    assert result.noise.info["sfreq"] == 250
+    assert result.noise_data().shape[1] == pytest.approx(250 * raw.duration, abs=1)
     assert warned(notes, "empty room's own filters")
 
 

@@ -5,9 +5,10 @@ from hypothesis import strategies as st
 from scipy import ndimage, signal
 
 from megrel_bids.notes import Notes
-from megrel_bids.preprocessing.detectors import median_of_nine, muscle_band
+from megrel_bids.preprocessing.detectors import median_steps, muscle_band
 from megrel_bids.preprocessing.filtering import BandFilter
 from megrel_bids.preprocessing.mean_spectra import Spectrum, line_frequencies
+from megrel_bids.preprocessing.sample_store import Samples
 from megrel_bids.preprocessing.timeline import Timeline, span_mask
 from megrel_bids.settings.cleaning_settings import Artifacts
 
@@ -25,7 +26,7 @@ def test_every_rate_gives_the_same_samples_of_the_pass_band(sfreq):
     timeline = Timeline.clean(len(times), sfreq).rejecting(abs(times - 11.1) < 0.33, "jump")
     spans = timeline.resampled(250).spans
     band = BandFilter(0.5, 100, (50, 100))
-    joined = band.apply_to_spans(data[None], sfreq, timeline.spans, 250, spans)[0]
+    joined = band.apply_to_spans(Samples(data[None]), sfreq, timeline.spans, 250, spans).row(0)
     clean = np.flatnonzero(span_mask(spans, 7500))
     deviation = abs(joined - waves(clean / 250, kept))
     # An odd ratio of rates lets time slip by up to a fiftieth of a sample: 0.05 rad at 97 Hz.
@@ -38,14 +39,15 @@ def test_the_envelope_of_a_modulated_tone():
     times = np.arange(10_000) / 1000
     modulation = 2 + np.sin(2 * np.pi * times)
     data = modulation * waves(times, [125]) + 5 * waves(times, [10])
-    envelope = BandFilter(110, 140).envelope(data[None], 1000, times[500:-500])
+    ((_, envelope),) = BandFilter(110, 140).envelopes(Samples(data[None]), 1000, times[500:-500])
     np.testing.assert_allclose(envelope[0], modulation[500:-500], atol=0.03)
 
 
 @given(st.lists(st.integers(-5, 5), min_size=9, max_size=60))
 def test_the_running_median_is_scipys(values):
     values = np.array(values, float)
-    assert np.array_equal(median_of_nine(values), ndimage.median_filter(values, 9)[4:-4])
+    steps, expected = np.empty(len(values)), ndimage.median_filter(values, 9)[4:-4]
+    assert np.array_equal(steps[: median_steps(values, steps)], abs(np.diff(expected)))
 
 
 def test_the_muscle_band_fits_under_the_low_pass():
@@ -56,7 +58,7 @@ def test_the_muscle_band_fits_under_the_low_pass():
 def test_the_spectrum_is_welchs():
     data = np.random.default_rng(0).normal(size=(3, 4000))
     expected = signal.welch(data, 200, nperseg=400, noverlap=0)[1]
-    found = Spectrum.of(data, 200, np.array([[0, 4000]])).power
+    found = Spectrum.of(Samples(data), 200, np.array([[0, 4000]])).power
     np.testing.assert_allclose(found[:, 1:-1], expected[:, 1:-1])
 
 
@@ -72,6 +74,6 @@ def test_the_spectrum_is_welchs():
 )
 def test_the_line_frequency_is_found(present, stated, expected, warns):
     data = np.random.default_rng(0).normal(size=(20, 6000)) + waves(np.arange(6000) / 300, present)
-    spectrum, notes = Spectrum.of(data, 300, np.array([[0, 6000]])), Notes()
+    spectrum, notes = Spectrum.of(Samples(data), 300, np.array([[0, 6000]])), Notes()
     assert line_frequencies(stated, spectrum, np.ones(20, bool), notes) == expected
     assert bool(notes.warnings) == warns

@@ -160,7 +160,8 @@ def _measure(job: RecordingJob, folder: Path, writer: ResultWriter, notes: Notes
 def _clean(job: RecordingJob, folder: Path, notes: Notes) -> None:
     settings = job.run.settings
     raw_input = read_recording(job.recording, notes)
-    clean(raw_input, job.reference, settings, settings.random_seed, notes).save(folder)
+    seed, scratch = settings.random_seed, job.cleaning.folder
+    clean(raw_input, job.reference, settings, seed, notes, scratch).save(folder)
 
 
 def _source_model(
