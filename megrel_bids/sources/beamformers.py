@@ -1,5 +1,7 @@
 """LCMV and DICS for all sources at once, in whatever channel space they are given."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from megrel_bids.arrays import ComplexArray, FloatArray
@@ -57,9 +59,33 @@ def lcmv_weights(
     return np.einsum("sk,skc->sc", orientations[:, :, 0] / gains[:, :1], filtered)
 
 
+@dataclass(frozen=True, eq=False)
+class DicsFilters:
+    """Each source's filter ``gains @ leads @ inverse``, from the channels to A·m.
+
+    The factors stay apart, since the real lead field multiplies at a quarter of the cost.
+
+    Attributes
+    ----------
+    gains : complex array, shape (n_sources, 2, 2)
+    leads : array, shape (n_sources, 2, n_channels)
+    inverse : complex array, shape (n_channels, n_channels)
+        Of the loaded cross-spectrum. It and the gains are Hermitian.
+    """
+
+    gains: ComplexArray
+    leads: FloatArray
+    inverse: ComplexArray
+
+    def output(self, cross_spectrum: ComplexArray | FloatArray) -> ComplexArray:
+        """The sources' cross-spectra (n_sources, 2, 2), from the channels' Hermitian one."""
+        passed = _seen_by(self.leads, self.inverse @ cross_spectrum @ self.inverse)
+        return product_2x2(product_2x2(self.gains, passed), self.gains)
+
+
 def dics_filters(
     leads: FloatArray, cross_spectrum: ComplexArray, loading: float, n_sensors: int
-) -> ComplexArray:
+) -> DicsFilters:
     """Complex unit-gain filters ``(GᵀC⁻¹G)⁻¹GᵀC⁻¹`` (Gross et al., 2001).
 
     Parameters
@@ -72,19 +98,18 @@ def dics_filters(
 
     Returns
     -------
-    array, shape (n_sources, 2, n_channels)
-        From the channels to the moment along each orientation, in A·m.
+    DicsFilters
     """
-    filtered = _times(leads, _loaded_inverse(cross_spectrum, loading, n_sensors))
-    return np.linalg.inv(filtered @ leads.swapaxes(1, 2)) @ filtered
+    inverse = _loaded_inverse(cross_spectrum, loading, n_sensors)
+    return DicsFilters(np.linalg.inv(_seen_by(leads, inverse)), leads, inverse)
 
 
-def dics_power(filters: ComplexArray, cross_spectrum: ComplexArray | FloatArray) -> FloatArray:
+def dics_power(filters: DicsFilters, cross_spectrum: ComplexArray | FloatArray) -> FloatArray:
     """The largest eigenvalue of each source's 2 × 2 cross-spectrum (Gross et al., 2001).
 
     Parameters
     ----------
-    filters : array, shape (n_sources, 2, n_channels)
+    filters : DicsFilters
     cross_spectrum : array, shape (n_channels, n_channels)
         It need not be the one that made the filters.
 
@@ -93,9 +118,32 @@ def dics_power(filters: ComplexArray, cross_spectrum: ComplexArray | FloatArray)
     array, shape (n_sources,)
         In (A·m)², or (A·m)²/Hz if the cross-spectrum is a density.
     """
-    output = _times(filters, cross_spectrum) @ filters.conj().swapaxes(1, 2)
+    output = filters.output(cross_spectrum)
     first, second = output[:, 0, 0].real, output[:, 1, 1].real
     return (first + second) / 2 + np.hypot((first - second) / 2, np.abs(output[:, 0, 1]))
+
+
+def product_2x2(left: ComplexArray, right: ComplexArray) -> ComplexArray:
+    """``left @ right`` for stacks of 2 × 2 matrices, without a call of BLAS for each."""
+    return left[:, :, :1] * right[:, :1] + left[:, :, 1:] * right[:, 1:]
+
+
+def packed(hermitian: ComplexArray) -> FloatArray:
+    """Hermitian matrices as real ones: the symmetric real part plus the antisymmetric imaginary.
+
+    ``GᵀHG`` with a real G keeps that form, and the trace of a product becomes an inner product.
+    """
+    return hermitian.real + hermitian.imag
+
+
+def unpacked(matrices: FloatArray) -> ComplexArray:
+    """The inverse of `packed`."""
+    return (0.5 + 0.5j) * matrices + (0.5 - 0.5j) * matrices.swapaxes(-1, -2)
+
+
+def _seen_by(leads: FloatArray, hermitian: ComplexArray) -> ComplexArray:
+    """``GᵀHG`` for each source."""
+    return unpacked(np.einsum("skc,slc->skl", _times(leads, packed(hermitian)), leads))
 
 
 def _loaded_inverse(matrix: np.ndarray, loading: float, n_sensors: int) -> np.ndarray:

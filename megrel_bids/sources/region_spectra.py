@@ -3,11 +3,14 @@
 import numpy as np
 
 from megrel_bids.arrays import ComplexArray, FloatArray
+from megrel_bids.sources.beamformers import DicsFilters, packed, product_2x2, unpacked
 from megrel_bids.sources.regions import Regions
+
+_REGIONS_AT_ONCE = 34
 
 
 def region_spectra(
-    filters: ComplexArray, matrices: ComplexArray, total: ComplexArray | None, regions: Regions
+    filters: DicsFilters, matrices: ComplexArray, total: ComplexArray | None, regions: Regions
 ) -> FloatArray:
     """The mean over a region's sources of each one's density, as a share of its total power.
 
@@ -15,7 +18,7 @@ def region_spectra(
 
     Parameters
     ----------
-    filters : array, shape (n_sources, n_orientations, n_channels)
+    filters : DicsFilters
     matrices : array, shape (n_frequencies, n_channels, n_channels)
         The cross-spectral densities.
     total : array, shape (n_channels, n_channels), or None
@@ -26,14 +29,21 @@ def region_spectra(
     array, shape (n_regions, n_frequencies)
         In 1/Hz, or with no `total` in (A·m)²/Hz; NaN for a region with no source.
     """
+    squares = product_2x2(filters.gains, filters.gains)
+    if total is not None:
+        squares /= np.einsum("skk->s", filters.output(total)).real[:, np.newaxis, np.newaxis]
+    # A source's power is trace(WᴴW·C), so a region needs only the mean of its WᴴW.
+    weighted = packed(squares) @ filters.leads
+    flat = packed(matrices).reshape(len(matrices), -1)
     n_channels = matrices.shape[-1]
-    flat = matrices.reshape(len(matrices), -1)
-    spectra = np.full((len(regions.names), len(matrices)), np.nan)
-    for row, members in enumerate(regions.members):
-        if len(members):
-            rows = scaled = filters[members].reshape(-1, n_channels)
-            if total is not None:
-                power = ((rows @ total) * rows.conj()).real.reshape(len(members), -1).sum(axis=1)
-                scaled = rows / np.repeat(power, filters.shape[1])[:, np.newaxis]
-            spectra[row] = (flat @ (scaled.T @ rows.conj()).ravel()).real / len(members)
+    spectra = np.empty((len(regions.names), len(matrices)))
+    for first in range(0, len(spectra), _REGIONS_AT_ONCE):
+        forms = []
+        for members in regions.members[first : first + _REGIONS_AT_ONCE]:
+            leads, own = (
+                each[members].reshape(-1, n_channels) for each in (filters.leads, weighted)
+            )
+            mean = unpacked(leads.T @ own / (len(members) or np.nan))
+            forms.append(packed(filters.inverse @ mean @ filters.inverse).ravel())
+        spectra[first : first + len(forms)] = np.array(forms) @ flat.T
     return spectra

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from megrel_bids.arrays import ComplexArray, FloatArray
+from megrel_bids.arrays import FloatArray
 from megrel_bids.features.power.maths.band_power import alpha_frequency
 from megrel_bids.features.power.power_tables import (
     ALPHA_FREQUENCY,
@@ -19,7 +19,7 @@ from megrel_bids.measuring.controls import noise_reference
 from megrel_bids.measuring.map_writing import write_map
 from megrel_bids.signals.fourier import band_bins
 from megrel_bids.signals.multitaper import CrossSpectra
-from megrel_bids.sources.beamformers import dics_filters, dics_power
+from megrel_bids.sources.beamformers import DicsFilters, dics_filters, dics_power
 from megrel_bids.sources.region_spectra import region_spectra
 from megrel_bids.sources.regions import region_means
 
@@ -114,7 +114,7 @@ def measure_source_variance(analysis: Analysis) -> None:
     analysis.notes.method("A source's power in a band was the variance of its signal there.")
 
 
-def band_filters(analysis: Analysis, band: Band) -> ComplexArray:
+def band_filters(analysis: Analysis, band: Band) -> DicsFilters:
     assert analysis.sources
     matrix = analysis.spectra(analysis.sensor_type).band(*band)
     loading = analysis.settings.inverse.loading
@@ -143,7 +143,7 @@ def _absolute(analysis: Analysis, spectra: CrossSpectra) -> PowerValues:
     return values
 
 
-def _dipole_power(analysis: Analysis, filters: ComplexArray, spectra: CrossSpectra) -> PowerValues:
+def _dipole_power(analysis: Analysis, filters: DicsFilters, spectra: CrossSpectra) -> PowerValues:
     """A filter fitted to one band would have few samples, and read less from a short recording."""
     low, high = analysis.broadband
     analysis.notes.method(
@@ -156,7 +156,7 @@ def _dipole_power(analysis: Analysis, filters: ComplexArray, spectra: CrossSpect
     }
 
 
-def _relative(analysis: Analysis, filters: ComplexArray, spectra: CrossSpectra) -> PowerValues:
+def _relative(analysis: Analysis, filters: DicsFilters, spectra: CrossSpectra) -> PowerValues:
     def power(band: Band) -> FloatArray:
         return _density(analysis, filters, spectra, band) * _width(spectra, band)
 
@@ -174,7 +174,7 @@ def _relative(analysis: Analysis, filters: ComplexArray, spectra: CrossSpectra) 
 
 
 def _density(
-    analysis: Analysis, filters: ComplexArray, spectra: CrossSpectra, band: Band
+    analysis: Analysis, filters: DicsFilters, spectra: CrossSpectra, band: Band
 ) -> FloatArray:
     """Through the broadband `filters`. Relative and dipole power share it."""
     return analysis.once(("density", band), lambda: dics_power(filters, spectra.band(*band)))
