@@ -1,5 +1,6 @@
 """The step that writes a matrix for each place, metric and band."""
 
+from collections.abc import Iterator
 from dataclasses import fields, replace
 from zlib import crc32
 
@@ -12,15 +13,15 @@ from megrel_bids.features.connectivity.maths.coupling import coupling
 from megrel_bids.features.connectivity.maths.coupling_options import CouplingOptions
 from megrel_bids.features.entries import Floor, Metric
 from megrel_bids.features.registry import METRICS
-from megrel_bids.measuring.analysis import Analysis, Place
+from megrel_bids.measuring.analysis import Analysis, Band, Place
 from megrel_bids.signals.bands import BandSignals
 from megrel_bids.signals.scrambling import independent_components, shifted_apart
 from megrel_bids.wording import listed
 
 
 def coupling_options(analysis: Analysis) -> CouplingOptions:
-    section = analysis.settings.connectivity
-    return CouplingOptions(**{f.name: getattr(section, f.name) for f in fields(CouplingOptions)})
+    names = {field.name for field in fields(CouplingOptions)}
+    return CouplingOptions(**analysis.settings.connectivity.model_dump(include=names), single=True)
 
 
 def metric_sidecar(analysis: Analysis, metric: Metric, band: str, of_what: str = "") -> Sidecar:
@@ -48,26 +49,43 @@ def measure_connectivity(analysis: Analysis) -> None:
     if whole_sets and places[0].where == SENSORS:
         labels = listed([metric.label for metric in whole_sets])
         analysis.notes.method(f"The sensors were left out of {labels}, for want of rank.")
-    options = coupling_options(analysis)
-    for band, edges in analysis.bands.items():
-        components = analysis.band_signals(edges)
-        analysis.once(("covariance", edges), components.covariance)
-        for place in places:
-            weights = place.weights(edges)
-            signals = components.project(weights)
-            for metric in metrics:
-                if metric.most_nodes and place.where == SENSORS:
-                    continue
-                if metric.of != "weights":
-                    values = coupling(signals, metric.name, options, analysis.notes)
-                    analysis.matrices[place.where, metric.name, band] = values
-                    _write(analysis, place, metric, band, values)
-                elif place.where != SENSORS:
-                    values = metric.compute(weights @ analysis.main.basis.T)
-                    _write(analysis, place, metric, band, values)
-            if place.where != SENSORS and not analysis.data and analysis.settings.controls.floor:
-                envelopes = [metric for metric in metrics if metric.of == "envelopes"]
-                _measure_shifted(analysis, place, envelopes, band, components)
+    for band in analysis.bands:
+        _measure_band(analysis, places, metrics, band)
+
+
+def _measure_band(
+    analysis: Analysis, places: list[Place], metrics: list[Metric], band: str
+) -> None:
+    edges = analysis.bands[band]
+    components = analysis.band_signals(edges)
+    analysis.once(("covariance", edges), components.covariance)
+    for place in places:
+        for metric, values in _matrices(analysis, place, metrics, edges, components):
+            if metric.of != "weights":
+                analysis.matrices[place.where, metric.name, band] = values
+            _write(analysis, place, metric, band, values)
+        if place.where != SENSORS and not analysis.data and analysis.settings.controls.floor:
+            envelopes = [metric for metric in metrics if metric.of == "envelopes"]
+            _measure_shifted(analysis, place, envelopes, band, components)
+
+
+def _matrices(
+    analysis: Analysis, place: Place, metrics: list[Metric], edges: Band, components: BandSignals
+) -> Iterator[tuple[Metric, FloatArray]]:
+    weights, options = place.weights(edges), coupling_options(analysis)
+    # A pair's coupling ignores each node's scale, and nodes of a size near 1 need no scaled copy.
+    variances = np.einsum("nc,nc->n", weights @ analysis.covariance(edges), weights)
+    scales = np.ldexp(1.0, -np.frexp(np.sqrt(np.abs(variances)))[1])
+    balanced = components.project(weights * scales[:, np.newaxis])
+    whole_set = components.project(weights)
+    for metric in metrics:
+        if place.where == SENSORS and (metric.most_nodes or metric.of == "weights"):
+            continue
+        if metric.of == "weights":
+            yield metric, metric.compute(weights @ analysis.main.basis.T)
+        else:
+            signals = whole_set if metric.most_nodes else balanced
+            yield metric, coupling(signals, metric.name, options, analysis.notes)
 
 
 def _measure_shifted(
@@ -84,11 +102,9 @@ def _measure_shifted(
     random, whole = np.random.default_rng(seed), analysis.half_of or analysis
     unmixed = whole.once(("unmixed", band), lambda: independent_components(components, random))
     shifted = shifted_apart(components, random, unmixed)
-    signals = shifted.project(place.weights(analysis.bands[band]))
     writer = analysis.writer.extended({"NoiseReference": SHIFTED})
     twin = replace(analysis, data=SHIFTED, writer=writer)
-    for metric in metrics:
-        values = coupling(signals, metric.name, coupling_options(analysis), analysis.notes)
+    for metric, values in _matrices(analysis, place, metrics, analysis.bands[band], shifted):
         _write(twin, place, metric, band, values)
 
 

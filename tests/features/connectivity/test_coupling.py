@@ -4,7 +4,7 @@ from mne_connectivity import spectral_connectivity_epochs
 from numpy.testing import assert_allclose
 from scipy.signal import butter, decimate, firwin, hilbert, resample_poly, sosfiltfilt
 
-from megrel_bids.features.connectivity.maths import smoothing
+from megrel_bids.features.connectivity.maths import envelopes, smoothing
 from megrel_bids.features.connectivity.maths.coupling import coupling
 from megrel_bids.features.connectivity.maths.coupling_options import (
     CouplingOptions,
@@ -121,11 +121,31 @@ def test_each_residual_is_low_passed_guarded_and_logged(metric):
     smoother = envelope_recipe(band, CouplingOptions(), Notes()).smoother
     assert smoother.apply(abs(band.analytic)).min() < 0
 
-    def correlate(*envelopes):
-        slow = smoother.apply(np.array(envelopes))
+    def correlate(*pair):
+        slow = smoother.apply(np.array(pair))
         return pearson(*np.log(np.maximum(slow, 0.05 * slow.mean(axis=0))).T)
 
-    assert_allclose(measure(band, metric), all_pairs(band.analytic, metric, correlate), atol=1e-10)
+    expected = all_pairs(band.analytic, metric, correlate)
+    assert_allclose(measure(band, metric), expected, atol=1e-10)
+    assert_allclose(measure(band, metric, single=True), expected, atol=1e-6)
+
+
+@pytest.mark.parametrize("own_part", [1, 1e-1, 2e-2, 1e-3, 1e-5, 0])
+def test_single_precision_holds_however_near_a_copy(own_part):
+    data = mixed()
+    data[1] = 3 * data[0] + own_part * data[1]
+    band = epoched(data, SFREQ, 4, SPANS).band(8, 13)
+    assert_allclose(measure(band, "lcaec", single=True), measure(band, "lcaec"), atol=1e-6)
+
+
+@pytest.mark.parametrize("envelope", ENVELOPES)
+@pytest.mark.parametrize("metric", ["lcaec", "oaec"])
+def test_tiles_of_pairs_give_the_whole_matrix(metric, envelope, monkeypatch):
+    band = epoched(mixed(), SFREQ, 4, SPANS).band(13, 30).project(np.tri(7, 4) + np.eye(7, 4, -3))
+    whole = measure(band, metric, envelope=envelope)
+    n_bins = len(envelope_recipe(band, CouplingOptions(envelope), Notes()).smoother.bins)
+    monkeypatch.setattr(envelopes, "_VALUES_AT_ONCE", 9 * n_bins)
+    assert_allclose(measure(band, metric, envelope=envelope), whole, atol=1e-12)
 
 
 @pytest.mark.parametrize(("hz", "gain"), [(0, 1), (0.3, 1), (0.5, 0.5), (0.7, 0), (3, 0), (9.7, 0)])

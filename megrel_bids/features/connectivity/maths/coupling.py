@@ -168,12 +168,15 @@ def normalised(values: ComplexArray) -> tuple[ComplexArray, BoolArray]:
     Returns
     -------
     scaled : complex array, of the same shape
+        `values` itself, if it needs no scaling.
     live : bool array, shape (n_nodes,)
         False for a node that is flat or holds a NaN.
     """
     if values.ndim == 3:
         return values, _scales(values[0]) > 0
     scales = _scales(values)
+    if np.all((scales >= 0.5) & (scales <= 2)):
+        return values, scales > 0
     scaled = values.view(np.float64) * scales[:, np.newaxis]
     scaled[scales == 0] = 0
     return scaled.view(np.complex128), scales > 0

@@ -41,6 +41,8 @@ class CouplingOptions:
         which continuous data are cut.
     delta_hz : float
         A band that ends at or under this frequency is a delta band.
+    single : bool
+        As in `EnvelopeRecipe`, for ``lowpass``.
     """
 
     envelope: Envelope = "lowpass"
@@ -51,6 +53,7 @@ class CouplingOptions:
     window_seconds: float = 0.5
     segment_seconds: float = 4.0
     delta_hz: float = 4.0
+    single: bool = False
 
     def __post_init__(self) -> None:
         check_choice("envelope", self.envelope, get_args(Envelope))
@@ -101,7 +104,7 @@ def _lowpass_recipe(signals: BandSignals, options: CouplingOptions, notes: Notes
         "all clean time [@pourmotabbed2022]."
     )
     smoother = smoothing.lowpass(signals.stretches, signals.sfreq / cutoff, options.resample_factor)
-    return EnvelopeRecipe(smoother, options.log_floor)
+    return EnvelopeRecipe(smoother, options.log_floor, single=options.single)
 
 
 def _moving_average_recipe(signals: BandSignals, asked: float, notes: Notes) -> EnvelopeRecipe:

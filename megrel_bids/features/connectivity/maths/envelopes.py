@@ -1,11 +1,13 @@
 """Correlations of amplitude envelopes, plain or corrected for leakage."""
 
 from dataclasses import dataclass
+from itertools import product
+from math import isqrt
 
 import numpy as np
-from numba import njit
 
 from megrel_bids.arrays import ComplexArray, FloatArray, IntArray
+from megrel_bids.features.connectivity.maths.residuals import by_bin, correlate, sum_residuals
 from megrel_bids.features.connectivity.maths.smoothing import Smoother
 from megrel_bids.signals.bands import leakage_slopes
 from megrel_bids.signals.buffers import aligned_zeros
@@ -14,7 +16,9 @@ from megrel_bids.signals.buffers import aligned_zeros
 _NOTHING_LEFT = 1e-6
 # An envelope that varies by less than this share of its mean is constant.
 _CONSTANT = 1e-6
-_VALUES_AT_ONCE = 2**21
+# A residual with less than this share of its signal's power loses too many digits.
+_LEAST_LEFT_FOR_SINGLE = 1e-4
+_VALUES_AT_ONCE = 2**20
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,11 +32,15 @@ class EnvelopeRecipe:
         Above 0, the logarithm is taken, of no less than this share of the envelope's mean.
     epochs : array, shape (n_epochs, 2), or None
         Ranges of points. If given, the result is the mean of each one's absolute correlation.
+    single : bool
+        Whether the envelopes of ``y − βx`` may be taken in single precision, which is three times
+        as fast and moves a correlation by under 1e-6. Near copies always get double precision.
     """
 
     smoother: Smoother
     log_floor: float = 0.0
     epochs: IntArray | None = None
+    single: bool = False
 
     @property
     def plain(self) -> bool:
@@ -76,7 +84,9 @@ class EnvelopeRecipe:
             Smoothed and `transformed`, with zero mean and unit norm in each group; NaN where they
             are constant.
         """
-        points = self.transformed(self.smoother.apply(np.abs(analytic)))
+        at_once = max(1, 4 * _VALUES_AT_ONCE // analytic.shape[1])
+        parts = np.split(analytic, range(at_once, len(analytic), at_once))
+        points = self.transformed(np.hstack([self.smoother.apply(np.abs(each)) for each in parts]))
         for start, stop in self.groups:
             group = points[start:stop]
             group -= group.mean(axis=0)
@@ -164,75 +174,29 @@ def residual_correlation(
         0 for a target that is a copy of the seed.
     """
     seed_points = np.ascontiguousarray(recipe.standardised(seeds).T)
-    n_targets = len(targets)
-    y_re, y_im = aligned_zeros((2, targets.shape[1], n_targets), np.float64)
-    width = y_re.shape[1]
-    y_re[:, :n_targets], y_im[:, :n_targets] = targets.real.T, targets.imag.T
-    slopes = np.zeros((len(seeds), width))
-    if not each_sample:
-        slopes[:, :n_targets] = leakage_slopes(seeds, targets)
     bins, groups = recipe.smoother.bins, recipe.groups
-    at_once = min(len(seeds), max(1, _VALUES_AT_ONCE // (len(bins) * width)))
-    sums = aligned_zeros((at_once, len(bins), width), np.float64)
-    result = np.empty((len(seeds), width))
-    for first in range(0, len(seeds), at_once):
-        block = slice(first, first + at_once)
-        _sum_residuals(seeds[block], y_re, y_im, slopes[block], each_sample, bins, sums)
-        for seed, points in enumerate(recipe.smoother.from_sums(sums[: len(seeds) - first]), first):
-            copies = points.mean(axis=0) < _NOTHING_LEFT
-            correlations = _correlate(seed_points[seed], recipe.transformed(points), groups)
-            result[seed] = np.where(copies, 0.0, recipe.mean(correlations))
-    return result[:, :n_targets]
+    slopes = np.zeros((len(seeds), len(targets))) if each_sample else leakage_slopes(seeds, targets)
+    single = recipe.single and not each_sample and targets is seeds and _are_distinct(slopes)
+    slopes = slopes.astype(np.float32 if single else np.float64)
+    y = by_bin(targets, bins, slopes.dtype, phases_only=False)
+    same = targets is seeds and not each_sample
+    x = y if same else by_bin(seeds, bins, slopes.dtype, phases_only=each_sample)
 
-
-@njit(cache=True, fastmath={"contract"}, error_model="numpy")
-def _sum_residuals(
-    seeds: ComplexArray,
-    y_re: FloatArray,
-    y_im: FloatArray,
-    slopes: FloatArray,
-    each_sample: bool,
-    bins: IntArray,
-    sums: FloatArray,
-) -> None:
-    """Fill sums (seeds, bins, targets) with the residuals' envelopes; y is (samples, targets)."""
-    n_targets = y_re.shape[1]
-    for b in range(len(bins)):
-        for i in range(len(seeds)):
-            for j in range(n_targets):
-                sums[i, b, j] = 0.0
-            for t in range(bins[b, 0], bins[b, 1]):
-                x_re, x_im = seeds[i, t].real, seeds[i, t].imag
-                if each_sample:
-                    modulus = np.sqrt(x_re * x_re + x_im * x_im)
-                    scale = 1 / modulus if modulus > 0 else 0.0
-                    cos, sin = x_re * scale, x_im * scale
-                    for j in range(n_targets):
-                        sums[i, b, j] += abs(y_im[t, j] * cos - y_re[t, j] * sin)
-                else:
-                    for j in range(n_targets):
-                        re = y_re[t, j] - slopes[i, j] * x_re
-                        im = y_im[t, j] - slopes[i, j] * x_im
-                        sums[i, b, j] += np.sqrt(re * re + im * im)
-
-
-@njit(cache=True, fastmath={"contract"}, error_model="numpy")
-def _correlate(seed: FloatArray, points: FloatArray, groups: IntArray) -> FloatArray:
-    """Pearson's r (groups, targets) of a standardised seed with points (points, targets)."""
-    n_targets = points.shape[1]
-    result = np.empty((len(groups), n_targets))
-    for g in range(len(groups)):
-        start, stop = groups[g, 0], groups[g, 1]
-        total, squares, products = np.zeros(n_targets), np.zeros(n_targets), np.zeros(n_targets)
-        for t in range(start, stop):
-            for j in range(n_targets):
-                # Taken from the first point, the squares of a steady envelope do not cancel.
-                value = points[t, j] - points[start, j]
-                total[j] += value
-                squares[j] += value * value
-                products[j] += value * seed[t]
-        for j in range(n_targets):
-            spread = squares[j] - total[j] * total[j] / (stop - start)
-            varies = spread > _CONSTANT * _CONSTANT * (stop - start)
-            result[g, j] = products[j] / np.sqrt(spread) if varies else np.nan
+    side = max(1, isqrt(_VALUES_AT_ONCE // len(bins)))
+    room = aligned_zeros((min(side, len(x)) * min(side, len(y)), len(bins)), slopes.dtype.type)
+    result = np.empty(slopes.shape)
+    for i, j in product(range(0, len(x), side), range(0, len(y), side)):
+        rows, columns = slice(i, i + side), slice(j, j + side)
+        tile = np.ascontiguousarray(slopes[rows, columns])
+        sum_residuals(x[rows], y[columns], tile, each_sample, room)
+        points = recipe.smoother.from_sums(room[: tile.size])
+        copies = points.sum(axis=1) < _NOTHING_LEFT * len(recipe.smoother.times)
+        recipe.transformed(points[:, : len(recipe.smoother.times)].T)
+        correlations = correlate(seed_points[rows], points, groups, _CONSTANT)
+        result[rows, columns] = np.where(copies, 0.0, recipe.mean(correlations)).reshape(tile.shape)
     return result
+
+
+def _are_distinct(slopes: FloatArray) -> bool:
+    """The product of a pair's two slopes is the share of power that one explains in the other."""
+    return bool(np.triu(slopes * slopes.T, 1).max() < 1 - _LEAST_LEFT_FOR_SINGLE)

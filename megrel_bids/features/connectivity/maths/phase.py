@@ -5,6 +5,7 @@ Passing one array as both halves the work.
 
 import numpy as np
 from numba import njit
+from scipy.linalg.blas import zherk
 
 from megrel_bids.arrays import ComplexArray, FloatArray, IntArray
 from megrel_bids.signals.buffers import aligned_zeros
@@ -36,12 +37,13 @@ def phase_locking(
         From 0 to 1.
     """
     total = np.zeros((len(seeds), len(targets)))
+    same = targets is seeds
     for start, stop in epochs:
-        x = _phasors(seeds[:, start:stop])
-        y = x if targets is seeds else _phasors(targets[:, start:stop])
-        sums = x @ y.conj().T
+        x = _phasors(seeds, start, stop)
+        # BLAS reads the transposes, and fills one triangle.
+        sums = zherk(1.0, x.T, trans=2).T if same else x @ _phasors(targets, start, stop).conj().T
         total += np.abs(sums.imag if imaginary else sums)
-    return total / np.diff(epochs).sum()
+    return (total + np.tril(total, -1).T if same else total) / np.diff(epochs).sum()
 
 
 def phase_lag_index(seeds: ComplexArray, targets: ComplexArray, epochs: IntArray) -> FloatArray:
@@ -64,9 +66,9 @@ def phase_lag_index(seeds: ComplexArray, targets: ComplexArray, epochs: IntArray
     for start, stop in epochs:
         signs = np.zeros_like(total)
         for first in range(start, stop, _SAMPLES_AT_ONCE):
-            block = slice(first, min(first + _SAMPLES_AT_ONCE, stop))
-            x = _parts(_phasors(seeds[:, block]))
-            y = x if same else _parts(_phasors(targets[:, block]))
+            last = min(first + _SAMPLES_AT_ONCE, stop)
+            x = _parts(_phasors(seeds, first, last))
+            y = x if same else _parts(_phasors(targets, first, last))
             _add_signs(*x, *y, same, signs)
         total += np.abs(signs)
     return (total + total.T if same else total) / np.diff(epochs).sum()
@@ -100,13 +102,24 @@ def debiased_wpli(seeds: ComplexArray, targets: ComplexArray) -> FloatArray:
     return (total + total.T if same else total) / len(seeds)
 
 
-def _phasors(analytic: ComplexArray) -> ComplexArray:
-    modulus = np.abs(analytic)
-    return analytic * np.divide(1, modulus, out=modulus, where=modulus > 0)
+@njit(cache=True, error_model="numpy")
+def _phasors(analytic: ComplexArray, start: int, stop: int) -> ComplexArray:
+    """These samples over their moduli. Each row is of a size near 1, and 0 stays 0."""
+    phasors = np.empty((len(analytic), stop - start), np.complex128)
+    for i in range(len(analytic)):
+        row = analytic[i, start:stop]
+        for t in range(len(row)):
+            square = row[t].real * row[t].real + row[t].imag * row[t].imag
+            scale = 1 / np.sqrt(square) if square > 0 else 0.0
+            phasors[i, t] = complex(row[t].real * scale, row[t].imag * scale)
+    return phasors
 
 
-def _parts(values: ComplexArray) -> tuple[FloatArray, FloatArray]:
-    return np.ascontiguousarray(values.real), np.ascontiguousarray(values.imag)
+def _parts(values: ComplexArray) -> FloatArray:
+    """Real and imaginary parts (2, nodes, samples or more), filled up with zeros."""
+    parts = aligned_zeros((2, *values.shape), np.float64)
+    parts[0, :, : values.shape[1]], parts[1, :, : values.shape[1]] = values.real, values.imag
+    return parts
 
 
 @njit(cache=True, fastmath={"reassoc"})

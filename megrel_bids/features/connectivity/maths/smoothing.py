@@ -1,9 +1,10 @@
 """How envelopes are smoothed before they are correlated."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
+from numba import njit
 from scipy import sparse
 
 from megrel_bids.arrays import FloatArray, IntArray
@@ -13,7 +14,7 @@ from megrel_bids.arrays import FloatArray, IntArray
 _BINS_PER_SCALE = 10
 # The low-pass reaches this many periods of its cut-off to each side.
 _LOWPASS_PERIODS = 3
-_POINTS_AT_ONCE = 12
+_POINTS_AT_ONCE = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,39 +48,54 @@ class Smoother:
         """
         if self.weights is None:
             return np.ascontiguousarray(envelopes.T)
-        # A last column lets a bin end with the data; every second sum lies between two bins.
-        sums = np.add.reduceat(np.pad(envelopes, ((0, 0), (0, 1))), self.bins.ravel(), axis=1)
-        return self.from_sums(np.ascontiguousarray(sums[:, ::2].T))
+        sums = _sum_in_bins(np.ascontiguousarray(envelopes), self.bins)
+        return np.ascontiguousarray(self.from_sums(sums).T)
 
     def from_sums(self, sums: FloatArray) -> FloatArray:
         """Smooth envelopes that are already summed in the `bins`.
 
         Parameters
         ----------
-        sums : array, shape (..., n_bins, n_nodes)
+        sums : array, shape (n_envelopes, n_bins)
 
         Returns
         -------
-        array, shape (..., n_points, n_nodes)
+        array, shape (n_envelopes, n_points)
+            In the precision of `sums`.
         """
         if self.weights is None:
             return sums
-        points = np.empty((*sums.shape[:-2], len(self.times), sums.shape[-1]))
-        for rows, columns, block in self._blocks:
-            np.matmul(block, sums[..., columns, :], out=points[..., rows, :])
+        points = np.empty((len(sums), len(self.times)), sums.dtype)
+        for own, near, block in self._blocks:
+            np.matmul(sums[:, near], block.astype(sums.dtype, copy=False), out=points[:, own])
         return points
 
     @cached_property
     def _blocks(self) -> list[tuple[slice, slice, FloatArray]]:
-        """The weights' band as dense blocks, which multiply several times faster."""
+        """The weights' band as dense blocks (bins, points), which multiply several times faster."""
         assert self.weights is not None
-        blocks = []
+        starts, blocks = self.weights.indptr, []
         for first in range(0, len(self.times), _POINTS_AT_ONCE):
-            rows = slice(first, first + _POINTS_AT_ONCE)
-            part = self.weights[rows]
-            columns = slice(part.indices.min(), part.indices.max() + 1)
-            blocks.append((rows, columns, part[:, columns].toarray()))
+            stop = min(first + _POINTS_AT_ONCE, len(self.times))
+            stored = slice(starts[first], starts[stop])
+            bins = self.weights.indices[stored]
+            points = np.repeat(np.arange(stop - first), np.diff(starts[first : stop + 1]))
+            block = np.zeros((np.ptp(bins) + 1, stop - first))
+            np.add.at(block, (bins - bins.min(), points), self.weights.data[stored])
+            blocks.append((slice(first, stop), slice(bins.min(), bins.max() + 1), block))
         return blocks
+
+
+@njit(cache=True)
+def _sum_in_bins(envelopes: FloatArray, bins: IntArray) -> FloatArray:
+    sums = np.empty((len(envelopes), len(bins)))
+    for row in range(len(envelopes)):
+        for index in range(len(bins)):
+            total = 0.0
+            for t in range(np.uint64(bins[index, 0]), np.uint64(bins[index, 1])):
+                total += envelopes[row, t]
+            sums[row, index] = total
+    return sums
 
 
 def unsmoothed(n_samples: int) -> Smoother:
@@ -168,6 +184,14 @@ def lowpass(stretches: IntArray, period: float, points_per_period: float) -> Smo
     -------
     Smoother
     """
+    return _lowpass(tuple(map(tuple, stretches)), period, points_per_period)
+
+
+# Each envelope metric, at each place, asks for the same one in turn.
+@lru_cache(maxsize=1)
+def _lowpass(
+    stretches: tuple[tuple[int, ...], ...], period: float, points_per_period: float
+) -> Smoother:
     spacing = period / points_per_period
     reach = _LOWPASS_PERIODS * period
     pieces = []
