@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, TypeVar
 
 from megrel_bids.arrays import FloatArray
 from megrel_bids.derivatives.names import SENSORS, ResultName
 from megrel_bids.derivatives.writing import ResultWriter
 from megrel_bids.measuring.sensor_sets import SensorSet
+from megrel_bids.measuring.shared_spectra import SharedSpectra
 from megrel_bids.notes import Notes
 from megrel_bids.settings.all_settings import Settings
 from megrel_bids.signals.bands import BandSignals
@@ -72,6 +74,8 @@ class Analysis:
         For a half: the whole recording, which lends it what its floors need not find again.
     passband, line_hz
         The band in which the data are whole, and the mains frequency if notches removed it.
+    shared : SharedSpectra
+        The same for a recording, its controls and its halves.
     quality : dict
         What the steps add to ``qc.json``.
     matrices : dict
@@ -92,6 +96,7 @@ class Analysis:
     half_of: "Analysis | None" = None
     passband: Band = (0.0, float("inf"))
     line_hz: float | None = None
+    shared: SharedSpectra = field(default_factory=SharedSpectra)
     quality: dict[str, Any] = field(default_factory=dict, init=False)
     matrices: dict[tuple[str, str, str], FloatArray] = field(default_factory=dict, init=False)
     _made: dict[Hashable, Any] = field(default_factory=dict, init=False)
@@ -136,12 +141,20 @@ class Analysis:
         """The cross-spectra of the components; or of the empty room's, if there is one."""
         section, sensors = self.settings.power, self.sensors[sensor_type]
         signals = sensors.noise if of_noise and sensors.noise else sensors.signals
-        return self.once(
-            ("spectra", signals),
-            lambda: cross_spectra(
-                signals, self.top_hz, self.notes, section.bandwidth_hz, section.segment_seconds
-            ),
+        estimate = partial(
+            cross_spectra,
+            top=self.top_hz,
+            notes=self.notes,
+            bandwidth=section.bandwidth_hz,
+            segment_seconds=section.segment_seconds,
         )
+        is_whole = not self.data or self.filters_from is not None
+        return self.shared.of(signals, estimate, is_whole and self.settings.controls.halves)
+
+    def sensor_psd(self, sensor_type: str) -> FloatArray:
+        """Each sensor's density, shape (n_sensors, n_frequencies)."""
+        basis = self.sensors[sensor_type].basis
+        return self.once(("psd", sensor_type), lambda: self.spectra(sensor_type).psd(basis))
 
     def covariance(self, band: Band) -> FloatArray:
         if band == self._everything:

@@ -9,8 +9,8 @@ from megrel_bids.derivatives.half_archive import HALVES, SUFFIX, HalfArchive
 from megrel_bids.derivatives.names import ResultName
 from megrel_bids.measuring.analysis import Analysis
 from megrel_bids.measuring.sensor_sets import SensorSet
+from megrel_bids.measuring.shared_spectra import SharedSpectra
 from megrel_bids.notes import Notes
-from megrel_bids.signals.halving import halves
 
 # Two in each half, since a metric of spectra needs as many.
 _FEWEST_EPOCHS = 4
@@ -23,7 +23,7 @@ def measure_halves(analysis: Analysis, measure: Callable[[Analysis], None]) -> N
         return
     controls = analysis.settings.controls.model_copy(update={"halves": False, "lengths": ()})
     settings = analysis.settings.model_copy(update={"controls": controls})
-    parts = {kind: _halved(each) for kind, each in analysis.sensors.items()}
+    parts = {kind: _halved(each, analysis.shared) for kind, each in analysis.sensors.items()}
     archive, own = HalfArchive(), Notes(f"{analysis.stem} (halves)", list(notes.warnings))
     known = len(own.warnings)
     for index, name in enumerate(HALVES):
@@ -46,9 +46,9 @@ def measure_halves(analysis: Analysis, measure: Callable[[Analysis], None]) -> N
     analysis.writer.file(file, partial(write_arrays, arrays=archive), sidecar)
 
 
-def _halved(sensors: SensorSet) -> list[SensorSet]:
+def _halved(sensors: SensorSet, shared: SharedSpectra) -> list[SensorSet]:
     room = sensors.noise
     can_be_halved = room is not None and (room.continuous or len(room.epochs) > 1)
-    rooms = halves(room) if room and can_be_halved else (room, room)
-    pairs = zip(halves(sensors.signals), rooms, strict=True)
+    rooms = shared.halves(room) if room and can_be_halved else (room, room)
+    pairs = zip(shared.halves(sensors.signals), rooms, strict=True)
     return [replace(sensors, signals=signals, noise=noise) for signals, noise in pairs]

@@ -14,6 +14,7 @@ def measure_with_controls(analysis: Analysis) -> None:
         take_steps(control, floor)
         new = control.notes.warnings[known:]
         analysis.notes.warnings += [f"In {control.data}: {text}" for text in new]
+        del control  # Before the next one's signals are made.
     if analysis.settings.controls.halves:
         measure_halves(analysis, measure_with_controls)
 
@@ -24,3 +25,4 @@ def take_steps(analysis: Analysis, floor: Floor | None = None) -> None:
         if floor in (None, feature.floor):
             for step in feature.steps:
                 step(analysis)
+    analysis.main.signals.forget_transforms()

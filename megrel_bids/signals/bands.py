@@ -14,7 +14,8 @@ from megrel_bids.signals import fourier
 FEWEST_SEGMENTS = 5
 _FEWEST_EPOCH_SAMPLES = 32
 # Transforms are kept up to a multiple of this frequency, so that most bands share one.
-_KEPT_HZ = 64.0
+_KEPT_HZ = 48.0
+_ROWS_AT_ONCE = 8
 _STEPS = [step for step in range(1, fourier.LENGTH_UNIT + 1) if fourier.LENGTH_UNIT % step == 0]
 
 
@@ -86,6 +87,11 @@ class CleanSignals:
         edge = self.epochs[self._span_of == last][0, 0] - spans[last, 0]
         spans[last, 1] = min(spans[last, 1], epochs[-1, 1] + edge)
         return CleanSignals(self.data, self.sfreq, spans, epochs, self.continuous)
+
+    def forget_transforms(self) -> None:
+        """Free the transforms that the bands share. They are made again if they are needed."""
+        self._span_spectra.clear()
+        self._hann_spectra.clear()
 
     def covariance(self) -> FloatArray:
         """The covariance (n_signals, n_signals) over the epochs, at all frequencies."""
@@ -224,11 +230,15 @@ class CleanSignals:
             spectrum, length = self._span_spectrum(span, high + width / 2)
             frequencies = np.arange(spectrum.shape[1]) * (self.sfreq / length)
             gain = fourier.band_gain(frequencies, low, high, width)
-            samples = fourier.analytic_samples(spectrum, gain, length, step)
-            for epoch in np.flatnonzero(self._span_of == span):
-                first = ceil((self.epochs[epoch, 0] - self.spans[span, 0]) / step)
-                start, stop = bounds[epoch : epoch + 2]
-                analytic[:, start:stop] = samples[:, first : first + stop - start]
+            own = np.flatnonzero(self._span_of == span)
+            firsts = -((self.spans[span, 0] - self.epochs[own, 0]) // step)
+            columns = slice(bounds[own[0]], bounds[own[-1] + 1])
+            shifts = np.repeat(firsts - bounds[own], np.diff(bounds)[own])
+            kept = np.arange(columns.start, columns.stop) + shifts
+            for first in range(0, len(spectrum), _ROWS_AT_ONCE):
+                rows = slice(first, first + _ROWS_AT_ONCE)
+                samples = fourier.analytic_samples(spectrum[rows], gain, length, step)
+                analytic[rows, columns] = samples.take(kept, axis=1)
         return analytic
 
     def _span_spectrum(self, span: int, high: float) -> tuple[ComplexArray, int]:

@@ -1,6 +1,7 @@
 """Multitaper spectra and cross-spectra."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg.blas import zherk
@@ -137,6 +138,25 @@ def cross_spectra(
         f"epochs of {seconds:.3g} s [@thomson1982]."
     )
     return CrossSpectra(frequencies, matrices, bandwidth, len(segments) * len(tapers))
+
+
+def pooled(parts: Sequence[CrossSpectra]) -> CrossSpectra:
+    """The cross-spectra of all the parts' epochs together.
+
+    Parameters
+    ----------
+    parts : sequence of CrossSpectra
+        Of the same signals, from epochs of one length and the same tapers.
+
+    Returns
+    -------
+    CrossSpectra
+    """
+    averages = sum(part.averages for part in parts)
+    matrices = np.zeros_like(parts[0].matrices)
+    for part in parts:
+        matrices += part.averages / averages * part.matrices
+    return replace(parts[0], matrices=matrices, averages=averages)
 
 
 def _tapers(length: int, half_bandwidth: float) -> FloatArray:

@@ -6,12 +6,13 @@ from dataclasses import replace
 import numpy as np
 from scipy import fft
 
-from megrel_bids.arrays import FloatArray
+from megrel_bids.arrays import ComplexArray, FloatArray
 from megrel_bids.signals import unmixing
 from megrel_bids.signals.bands import BandSignals, CleanSignals
 
 _MOST_COMPONENTS, _MOST_SAMPLES = 64, 5000
 _LEAST_VARIANCE = 1e-12
+_ROWS_AT_ONCE = 8
 
 
 def scrambled(signals: CleanSignals, random: np.random.Generator) -> CleanSignals:
@@ -35,13 +36,22 @@ def scrambled(signals: CleanSignals, random: np.random.Generator) -> CleanSignal
     """
     data = np.zeros_like(signals.data)
     for start, stop in signals.spans:
-        spectra = fft.rfft(signals.data[:, start:stop])
         # The bins at 0 Hz and at the Nyquist frequency are real, and stay so.
-        bins = spectra[:, 1 : (stop - start + 1) // 2]
-        bins.imag *= random.choice([-1.0, 1.0], bins.shape[1])
-        bins *= np.exp(2j * np.pi * random.uniform(size=bins.shape[1]))
-        data[:, start:stop] = fft.irfft(spectra, stop - start)
+        n_bins = (stop - start - 1) // 2
+        mirrors = random.choice([-1.0, 1.0], n_bins)
+        turns = np.exp(2j * np.pi * random.uniform(size=n_bins))
+        for first in range(0, len(data), _ROWS_AT_ONCE):
+            rows = slice(first, first + _ROWS_AT_ONCE)
+            data[rows, start:stop] = _turned(signals.data[rows, start:stop], mirrors, turns)
     return CleanSignals(data, signals.sfreq, signals.spans, signals.epochs, signals.continuous)
+
+
+def _turned(rows: FloatArray, mirrors: FloatArray, turns: ComplexArray) -> FloatArray:
+    spectra = fft.rfft(rows)
+    bins = spectra[:, 1 : len(turns) + 1]
+    bins.imag *= mirrors
+    bins *= turns
+    return fft.irfft(spectra, rows.shape[1])
 
 
 def independent_components(
@@ -64,9 +74,9 @@ def independent_components(
     count = min(_MOST_COMPONENTS, int(np.sum(variances > _LEAST_VARIANCE * variances[0])))
     to_components, mixing, sizes = axes.T.copy(), axes.copy(), np.sqrt(variances[:count])
     if count:
-        white = signals.project(axes.T).analytic[:count] / sizes[:, None]
-        some = np.ascontiguousarray(white[:, :: math.ceil(signals.n_samples / _MOST_SAMPLES)])
-        rotation = unmixing.search(some.view(np.float64), int(random.integers(2**31)))
+        some = signals.analytic[:, :: math.ceil(signals.n_samples / _MOST_SAMPLES)]
+        white = (axes.T @ np.ascontiguousarray(some).view(np.float64))[:count] / sizes[:, None]
+        rotation = unmixing.search(white, int(random.integers(2**31)))
         to_components[:count] = rotation / sizes @ axes.T[:count]
         mixing[:, :count] = axes[:, :count] * sizes @ rotation.T
     return to_components, mixing
@@ -98,4 +108,5 @@ def shifted_apart(
     rows = signals.project(to_components).analytic
     for row in rows:
         row[:] = np.roll(row, random.integers(len(row)))
-    return replace(signals, compute=lambda: (mixing @ rows.view(np.float64)).view(np.complex128))
+    mixed = (mixing @ rows.view(np.float64)).view(np.complex128)
+    return replace(signals, compute=lambda: mixed)

@@ -24,7 +24,7 @@ def measure_sensor_power(analysis: Analysis) -> None:
     power, helmet, densities = [], [], []
     for kind, sensors in analysis.sensors.items():
         spectra = analysis.spectra(kind)
-        psd = spectra.psd(sensors.basis)
+        psd = analysis.sensor_psd(kind)
         values = _band_values(analysis, psd, spectra.frequencies)
         power.append(power_table(sensors.names, values))
         densities.append(psd_table(sensors.names, spectra.frequencies, psd))

@@ -59,7 +59,7 @@ def measure_spectrum(analysis: Analysis) -> None:
         return
     if "sensor" in spaces:
         fits = [
-            _fit(analysis, kind, sensors.names, analysis.spectra(kind).psd(sensors.basis))
+            _fit(analysis, kind, sensors.names, analysis.sensor_psd(kind))
             for kind, sensors in analysis.sensors.items()
         ]
         _write(analysis, SENSORS, fits)
