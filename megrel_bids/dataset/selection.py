@@ -116,11 +116,17 @@ def _choose(
 ) -> dict[str, dict[Entities, list[Stored]]]:
     """By participant, the selected recordings, each with its versions that answer the query."""
     every = (versions for label in labels for versions in index.versions(label).values())
-    stored = [each for versions in every for each in versions if not each.is_noise]
-    options = {"task": sorted(tasks)} | ({"session": sessions} if sessions else {})
-    for asked in (options, query):
-        found = answering(asked, (each.file for each in stored), index.tree)
-        stored = [each for each in stored if each.file.path in found]
+    stored = [
+        each
+        for versions in every
+        for each in versions
+        if not each.is_noise
+        and each.entities.task in tasks
+        and (not sessions or each.entities.session in sessions)
+    ]
+    # With no query this spares the import of pybids, which takes over a second.
+    found = answering(query, (each.file for each in stored), index.tree)
+    stored = [each for each in stored if each.file.path in found]
     chosen: dict[str, dict[Entities, list[Stored]]] = {label: {} for label in labels}
     for each in stored:
         chosen[each.entities.participant].setdefault(each.entities, []).append(each)
