@@ -38,8 +38,12 @@ def matrix_text(nodes: Sequence[str], values: FloatArray) -> str:
     values = np.array(values, dtype=float)
     np.fill_diagonal(values, np.nan)
     names = [text_cell(node) for node in nodes]
-    cells, size = _number_cells(values.ravel()), len(names)
-    rows = ["\t".join([name, *cells[i * size : (i + 1) * size]]) for i, name in enumerate(names)]
+    # Most matrices are symmetric, and formatting a number costs more than copying its text.
+    mirrored = np.tril(values.view(np.int64) == values.T.view(np.int64), -1)
+    cells = np.empty(values.shape, object)
+    cells[~mirrored] = _number_cells(values[~mirrored])
+    cells[mirrored] = cells.T[mirrored]
+    rows = ["\t".join([name, *row]) for name, row in zip(names, cells.tolist(), strict=True)]
     return "\n".join(["\t".join(["node", *names]), *rows]) + "\n"
 
 
