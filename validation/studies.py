@@ -117,7 +117,7 @@ def _write_windows(folder: Path, stem: str, signals: CleanSignals, data: str, te
         name = ResultName(stem, "windows", SENSORS, **entities)
         writer.file(name, partial(write_arrays, arrays=arrays.items()), {})
     # The group level takes only recordings that have a table of features.
-    table = pd.DataFrame({"node": ["A"], "measure": "variance", "value": signals.data[0].var()})
+    table = pd.DataFrame({"node": ["A"], "measure": "variance", "value": signals.data[:1, :].var()})
     writer.table(ResultName(stem, "signal", SENSORS, data=data), table, {})
     writer.json(ResultName(stem, "qc", extension=".json"), {})
 

@@ -86,8 +86,8 @@ def _noise_epochs(clean: CleanRecording, settings: EpochSettings, notes: Notes) 
         return None
 
 
-def _mixed(matrix: FloatArray, joined: Samples, spans: IntArray, length: int) -> FloatArray:
-    mixed = np.empty((len(matrix), length))
+def _mixed(matrix: FloatArray, joined: Samples, spans: IntArray, length: int) -> Samples:
+    mixed = Samples.zeros((len(matrix), length), float, joined.scratch)
     for samples in time_blocks(len(joined), 0, length):
         mixed[:, samples] = matrix @ in_real_time(joined, spans, samples.start, samples.stop)
     return mixed

@@ -144,7 +144,8 @@ def _save_signals(
     with mne.use_log_level("error"):
         info = mne.create_info(names, like.info["sfreq"], "misc")
         info["bads"] = [name for name, row in zip(names, weights, strict=True) if np.isnan(row[0])]
-        signals = mne.io.RawArray(np.nan_to_num(weights) @ components.data, info, like.first_samp)
+        courses = np.nan_to_num(weights) @ components.data[:, :]
+        signals = mne.io.RawArray(courses, info, like.first_samp)
         signals.set_meas_date(like.info["meas_date"])
         marks = like.annotations
         onsets = marks.onset - like.first_time

@@ -62,8 +62,11 @@ class Samples:
 
     @classmethod
     def saved(cls, path: Path, shape: tuple[int, int], dtype: DTypeLike) -> Self:
-        """What `save` wrote. It stays on disk."""
-        return cls(_InFile.whole(_File(FileIO(path), path), shape, dtype))
+        """What `save` wrote. It stays on disk, and what is made from it may go beside it."""
+        return cls(_InFile.whole(_File(FileIO(path), path), shape, dtype), path.parent)
+
+    def zeros_like(self) -> "Samples":
+        return Samples.zeros(self.shape, self.dtype, self.scratch)
 
     @property
     def shape(self) -> tuple[int, int]:

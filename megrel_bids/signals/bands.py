@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from itertools import pairwise
 from math import ceil
 
 import numpy as np
@@ -10,12 +11,13 @@ import numpy as np
 from megrel_bids.arrays import ComplexArray, FloatArray, IntArray
 from megrel_bids.errors import ArgumentError, MegrelError
 from megrel_bids.signals import fourier
+from megrel_bids.signals.rows import Rows, between
 
 FEWEST_SEGMENTS = 5
 _FEWEST_EPOCH_SAMPLES = 32
 # Transforms are kept up to a multiple of this frequency, so that most bands share one.
 _KEPT_HZ = 48.0
-_ROWS_AT_ONCE = 8
+_ROWS_AT_ONCE, _SAMPLES_AT_ONCE = 8, 2**15
 _STEPS = [step for step in range(1, fourier.LENGTH_UNIT + 1) if fourier.LENGTH_UNIT % step == 0]
 
 
@@ -36,7 +38,7 @@ class CleanSignals:
 
     def __init__(
         self,
-        data: FloatArray,
+        data: Rows,
         sfreq: float,
         spans: IntArray,
         epochs: IntArray,
@@ -97,9 +99,13 @@ class CleanSignals:
         """The covariance (n_signals, n_signals) over the epochs, at all frequencies."""
         products = np.zeros((len(self.data), len(self.data)))
         for first, stop in self.stretches():
-            stretch = self.data[:, self.epochs[first, 0] : self.epochs[stop - 1, 1]]
-            stretch = stretch - stretch.mean(axis=1, keepdims=True)
-            products += stretch @ stretch.T
+            start, end = self.epochs[first, 0], self.epochs[stop - 1, 1]
+            edges = [*range(start, end, _SAMPLES_AT_ONCE), end]
+            blocks = [(slice(None), slice(*pair)) for pair in pairwise(edges)]
+            mean = sum(self.data[block].sum(axis=1) for block in blocks) / (end - start)
+            for block in blocks:
+                centred = self.data[block] - mean[:, np.newaxis]
+                products += centred @ centred.T
         return products / self._lengths.sum()
 
     def stretches(self) -> IntArray:
@@ -246,7 +252,7 @@ class CleanSignals:
         if (span, top) not in self._span_spectra:
             start, stop = self.spans[span]
             self._span_spectra[span, top] = fourier.span_spectrum(
-                self.data[:, start:stop], self.sfreq, top
+                between(self.data, start, stop), self.sfreq, top
             )
         return self._span_spectra[span, top]
 

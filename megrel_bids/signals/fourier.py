@@ -6,6 +6,7 @@ from scipy import fft
 from scipy.linalg import eigh_tridiagonal
 
 from megrel_bids.arrays import BoolArray, ComplexArray, FloatArray, IntArray
+from megrel_bids.signals.rows import Rows
 
 # A padded span is a multiple of this long, so that one transform serves each divisor as a step.
 LENGTH_UNIT = 240
@@ -48,7 +49,7 @@ def _without_mean(data: FloatArray) -> FloatArray:
     return centred
 
 
-def span_spectrum(span: FloatArray, sfreq: float, top: float) -> tuple[ComplexArray, int]:
+def span_spectrum(span: Rows, sfreq: float, top: float) -> tuple[ComplexArray, int]:
     """The Fourier transform of a centred and padded span.
 
     Each end is mirrored and faded out. The transform is circular, so the padding that precedes
@@ -77,7 +78,7 @@ def span_spectrum(span: FloatArray, sfreq: float, top: float) -> tuple[ComplexAr
     n_bins = min(length // 2, int(top * length / sfreq) + 1) + 1
     spectrum = np.empty((n_rows, n_bins), complex)
     for first in range(0, n_rows, _ROWS_AT_ONCE):
-        rows = _without_mean(span[first : first + _ROWS_AT_ONCE])
+        rows = _without_mean(span[first : first + _ROWS_AT_ONCE, :])
         padded = np.zeros((len(rows), length))
         padded[:, :n_samples] = rows
         padded[:, n_samples : n_samples + pad] = rows[:, ::-1][:, 1 : pad + 1] * fade
@@ -171,7 +172,7 @@ def slepian_tapers(length: int, half_bandwidth: float, count: int) -> tuple[Floa
 
 
 def tapered_spectra(
-    data: FloatArray, segments: IntArray, tapers: FloatArray, n_bins: int
+    data: Rows, segments: IntArray, tapers: FloatArray, n_bins: int
 ) -> ComplexArray:
     """The Fourier transform of each centred segment under each taper.
 
@@ -195,8 +196,8 @@ def tapered_spectra(
     own = np.empty((len(segments), len(tapers), n_bins), complex)
     starts, tapers = np.ascontiguousarray(segments[:, 0]), np.ascontiguousarray(tapers)
     covered = slice(starts[0], segments[-1, 1])
-    for row, signal in enumerate(data[:, covered]):
-        signal = np.ascontiguousarray(signal, dtype=np.float64)
+    for row in range(len(data)):
+        signal = np.ascontiguousarray(data[row : row + 1, covered][0], dtype=np.float64)
         for first in range(0, len(segments), at_once):
             chosen = starts[first : first + at_once] - covered.start
             _centre_and_taper(signal, chosen, tapers, tapered)

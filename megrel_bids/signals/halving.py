@@ -4,6 +4,7 @@ import numpy as np
 
 from megrel_bids.arrays import IntArray
 from megrel_bids.signals.bands import CleanSignals
+from megrel_bids.signals.rows import between
 
 
 def halves(signals: CleanSignals) -> tuple[CleanSignals, CleanSignals]:
@@ -45,5 +46,5 @@ def _part(signals: CleanSignals, epochs: IntArray) -> CleanSignals:
     spans = signals.spans[np.unique(span_of[1:])]
     spans = spans.clip(epochs[0, 0] - margin, epochs[-1, 1] + margin)
     start, stop = spans[0, 0], spans[-1, 1]
-    data = signals.data[:, start:stop]
+    data = between(signals.data, start, stop)
     return CleanSignals(data, signals.sfreq, spans - start, epochs - start, signals.continuous)

@@ -9,6 +9,7 @@ from scipy import fft
 from megrel_bids.arrays import ComplexArray, FloatArray
 from megrel_bids.signals import unmixing
 from megrel_bids.signals.bands import BandSignals, CleanSignals
+from megrel_bids.signals.rows import zeros_like
 
 _MOST_COMPONENTS, _MOST_SAMPLES = 64, 5000
 _LEAST_VARIANCE = 1e-12
@@ -34,7 +35,7 @@ def scrambled(signals: CleanSignals, random: np.random.Generator) -> CleanSignal
     CleanSignals
         With the same spans and epochs, and zeros outside the spans.
     """
-    data = np.zeros_like(signals.data)
+    data = zeros_like(signals.data)
     for start, stop in signals.spans:
         # The bins at 0 Hz and at the Nyquist frequency are real, and stay so.
         n_bins = (stop - start - 1) // 2
