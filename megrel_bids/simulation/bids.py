@@ -85,12 +85,10 @@ def write_visit(root: Path, label: str, session: int, visit: SimulatedVisit) -> 
 def _write_recording(
     raw: mne.io.BaseRaw, path: mne_bids.BIDSPath, room: mne_bids.BIDSPath | None = None
 ) -> mne_bids.BIDSPath:
-    # mne-bids keeps this precision, and real recordings have no more.
-    raw.orig_format = "single"
     shown = _describable(raw)
     written = mne_bids.write_raw_bids(shown, path, format="FIF", allow_preload=True, overwrite=True)
     if shown is not raw:
-        raw.save(written.fpath, overwrite=True)
+        raw.save(written.fpath, fmt=raw.orig_format, overwrite=True)
     # It takes every FIF file for Elekta's, and overlooks the head shape of data in memory.
     stated = {
         "TaskDescription": DESCRIPTION,

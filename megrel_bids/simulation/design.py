@@ -180,6 +180,8 @@ class CohortDesign:
     sensors: SensorErrors = SensorErrors()
     low_pass: float | None = None
     """The recording's own low-pass in Hz, which also takes the sensors' noise."""
+    sixteen_bit: bool = False
+    """Whether the files hold 16-bit integers, as MEGIN's own do, and not single precision."""
 
     def __post_init__(self) -> None:
         names = list(self.traits())

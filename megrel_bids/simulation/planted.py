@@ -6,7 +6,6 @@ from fractions import Fraction
 from typing import TypeAlias
 
 import numpy as np
-from scipy.signal import resample_poly
 
 from megrel_bids.arrays import FloatArray
 from megrel_bids.errors import ExitCode, MegrelError
@@ -91,6 +90,9 @@ class Recorded(Planted):
     sfreq: float
 
     def time_courses(self, rng: np.random.Generator, clock: Clock, value: float) -> FloatArray:
+        # It takes a second to load, in every worker.
+        from scipy.signal import resample_poly
+
         ratio = Fraction(clock.sfreq / self.sfreq).limit_denominator(1000)
         given = np.atleast_2d(np.asarray(self.signals, float))
         signals = resample_poly(given, *ratio.as_integer_ratio(), axis=1, padtype="line")

@@ -5,7 +5,6 @@ from functools import cached_property
 
 import mne
 import numpy as np
-from scipy.signal import butter, sosfiltfilt
 
 from megrel_bids.arrays import FloatArray
 from megrel_bids.simulation import artifacts
@@ -128,6 +127,9 @@ class Scene:
         design = self.visit.design
         if design.low_pass is None:
             return data
+        # It takes a second to load, in every worker.
+        from scipy.signal import butter, sosfiltfilt
+
         sections = butter(LOW_PASS_ORDER, design.low_pass, fs=design.sfreq, output="sos")
         return sosfiltfilt(sections, data)
 

@@ -98,4 +98,17 @@ def _as_raw(
     info.set_meas_date(date)
     if design.low_pass is not None:
         info = rewritten(info, [encode(FIFF.FIFF_LOWPASS, float(design.low_pass))])
-    return mne.io.RawArray(data, info, verbose="error")
+    if design.sixteen_bit:
+        _fit_ranges(info, data)
+    raw = mne.io.RawArray(data, info, verbose="error")
+    # mne-bids keeps this precision, and real recordings have no more.
+    raw.orig_format = "short" if design.sixteen_bit else "single"
+    return raw
+
+
+def _fit_ranges(info: mne.Info, data: FloatArray) -> None:
+    """Choose each channel's step so that its largest sample takes half of the 16-bit range."""
+    peaks = np.maximum(data.max(axis=1), -data.min(axis=1))
+    for channel, peak in zip(info["chs"], peaks, strict=True):
+        if peak:
+            channel["range"] = float(peak) / 2**14 / channel["cal"]

@@ -33,11 +33,25 @@ class Trait:
         The sample ICC of ten people scatters by 0.3 around a population value of 0. The two mean
         squares are therefore set to their expectations, so that a small cohort has a sharp truth.
         """
-        between = rng.uniform(size=(participants, 1))
+        between = self._people(rng, participants)
         scores = _scores(between, rng.uniform(size=(participants, visits)), self.icc)
         if np.ptp(scores) == 0:
             return np.full(scores.shape, (self.low + self.high) / 2)
         return self.low + (self.high - self.low) * (scores - scores.min()) / np.ptp(scores)
+
+    def _people(self, rng: np.random.Generator, count: int) -> FloatArray:
+        return rng.uniform(size=(count, 1))
+
+
+@dataclass(frozen=True)
+class MostlyHigh(Trait):
+    """A `Trait` with fixed steps between people, who crowd towards `high`.
+
+    Only their order is random, so a small cohort has a high mean and a wide spread at any seed.
+    """
+
+    def _people(self, rng: np.random.Generator, count: int) -> FloatArray:
+        return rng.permutation(1 - np.linspace(0, 1, count) ** 2)[:, None]
 
 
 @dataclass(frozen=True)

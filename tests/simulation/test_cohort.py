@@ -12,7 +12,7 @@ import pytest
 
 from megrel_bids.errors import MegrelError
 from megrel_bids.simulation.cohort import simulate_cohort, simulate_participant, start_cohort
-from megrel_bids.simulation.design import USUAL_SENSOR_ERRORS, CohortDesign, Heads
+from megrel_bids.simulation.design import USUAL_SENSOR_ERRORS, Artifacts, CohortDesign, Heads
 from megrel_bids.simulation.planted import Recorded
 from megrel_bids.simulation.simulated_visit import simulate_visit
 from megrel_bids.simulation.traits import LogNormal
@@ -54,6 +54,19 @@ def test_mne_bids_reads_a_recording_whose_sidecar_names_its_empty_room(cohort):
     sidecar = json.loads((cohort / LAST).with_suffix(".json").read_text())
     assert sidecar["AssociatedEmptyRoom"] == "bids::" + LAST.replace("rest", "noise")
     assert (cohort / LAST.replace("rest", "noise")).is_file()
+
+
+def test_sixteen_bits_lose_far_less_than_the_sensors_noise(tmp_path):
+    faulty = Artifacts(jumps_per_minute=30, bad_channels=2, faults=("flat", "noisy"))
+    design = CohortDesign(1, 1, 4, empty_room_seconds=0, artifacts=faulty)
+    simulate_cohort(tmp_path, replace(design, sixteen_bit=True))
+    (path,) = tmp_path.rglob("*_meg.fif")
+    stored = mne.io.read_raw_fif(path, verbose="error")
+    assert stored.orig_format == "short"
+    exact = simulate_visit(design, 0, 0).raw
+    # The sensors' noise has an SD of 37 fT, or fT/cm.
+    for kind, unit in (("mag", 1e-15), ("grad", 1e-13)):
+        assert np.abs(stored.get_data(kind) - exact.get_data(kind)).max() < 3 * unit
 
 
 def test_kit_sensors_keep_their_coils(real_data, tmp_path):
@@ -106,9 +119,8 @@ def test_a_hard_cohort_is_valid_and_mne_bids_finds_its_site_files(tmp_path):
     given = Recorded(
         "given", ("cuneus-lh",), (8, 13), LogNormal(9, 1, 0.5), np.arange(900) % 15, 150
     )
-    design = replace(
-        DESIGN, planted=(given,), heads=Heads(movement_mm=3), sensors=USUAL_SENSOR_ERRORS
-    )
+    design = replace(DESIGN, planted=(given,), heads=Heads(movement_mm=3))
+    design = replace(design, sensors=USUAL_SENSOR_ERRORS, sixteen_bit=True)
     simulate_cohort(tmp_path, design)
     assert validator_errors(tmp_path) == []
     path = mne_bids.get_bids_path_from_fname(tmp_path / LAST)

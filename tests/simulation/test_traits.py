@@ -7,15 +7,27 @@ from scipy.stats import f_oneway, ks_2samp
 
 from megrel_bids.errors import MegrelError
 from megrel_bids.simulation.design import LOG_NORMAL_BACKGROUND
-from megrel_bids.simulation.traits import LogNormal, Trait, realised_icc
+from megrel_bids.simulation.traits import LogNormal, MostlyHigh, Trait, realised_icc
 
 
-@given(st.integers(2, 40), st.integers(2, 5), st.floats(0, 0.99), st.integers(0, 1000))
-def test_a_cohort_has_exactly_the_chosen_icc_and_range(participants, visits, icc, seed):
-    values = Trait(2, 5, icc).draw(np.random.default_rng(seed), participants, visits)
+@given(
+    st.sampled_from([Trait, MostlyHigh]),
+    st.integers(2, 40),
+    st.integers(2, 5),
+    st.floats(0, 0.99),
+    st.integers(0, 1000),
+)
+def test_a_cohort_has_exactly_the_chosen_icc_and_range(kind, participants, visits, icc, seed):
+    values = kind(2, 5, icc).draw(np.random.default_rng(seed), participants, visits)
     f = f_oneway(*values).statistic
     assert (f - 1) / (f + visits - 1) == pytest.approx(icc, abs=1e-9)
     assert (values.min(), values.max()) == pytest.approx((2, 5))
+
+
+@given(st.integers(0, 1000))
+def test_a_mostly_high_trait_has_the_same_people_at_any_seed(seed):
+    values = MostlyHigh(0, 1).draw(np.random.default_rng(seed), 5, 2)
+    assert sorted(values[:, 0]) == pytest.approx([0, 7 / 16, 12 / 16, 15 / 16, 1])
 
 
 def test_a_wholly_stable_trait_is_the_same_at_each_visit():
