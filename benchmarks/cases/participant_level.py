@@ -1,15 +1,18 @@
 """The whole participant level of `standard`: 120 s of MEGIN at 1 kHz, with a 60 s empty room."""
 
 import pickle
+import re
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory, mkdtemp
 
 import mne
 import numpy as np
+import pandas as pd
 from mne.io.constants import FIFF
 
-from benchmarks.agreement import summary, table_differences
+from benchmarks.agreement import paired_values, place_and_kind, relative_difference
 from benchmarks.commands import compile_kernels, participant_level, python, simulated
 from benchmarks.comparison import Comparison
 from megrel_bids.dataset.anatomy import Anatomy
@@ -49,15 +52,45 @@ def save_head_model(recording: Path, path: Path) -> None:
     path.write_bytes(pickle.dumps(model))
 
 
+def _differences(name: str, pairs: pd.DataFrame) -> Iterator[tuple[str, float]]:
+    """What is compared, and by how much it differs: relatively, unless its label says not."""
+    kind, values = place_and_kind(name)[1], pairs.to_numpy()
+    if kind in ("power", "spectrum"):
+        kind = pairs.index.get_level_values("measure")[0]
+    if kind.startswith("peak"):
+        missing = np.isnan(values)
+        yield "peak on one side only, share", np.mean(missing[:, 0] != missing[:, 1])
+        values = values[~missing.any(axis=1)]
+    if kind.startswith("aperiodic"):
+        # The room's exponent is near 0, and an offset is a logarithm.
+        yield f"{kind} (not relative)", _root_mean_square(np.diff(values))
+    elif "_data-" in name and "relmat" in name:
+        # Each side draws random numbers of its own, so only the distributions can agree.
+        yield f"{kind}, sorted (not relative)", _root_mean_square(np.diff(np.sort(values, axis=0)))
+    elif len(values):
+        yield kind, relative_difference(*values.T)
+
+
+def _root_mean_square(values: np.ndarray) -> float:
+    return float(np.sqrt(np.mean(values**2)))
+
+
 def difference(ours: Path, theirs: Path) -> float:
-    """The largest, over places and kinds of table, of the median relative difference."""
-    # The script has no second floor for envelopes, so it does less work than megrel.
-    tables = table_differences(ours, theirs, but="data-shifted")
-    # Each side scrambles with random numbers of its own.
-    scrambled = tables["file"].str.contains("data-floor") & (tables["kind"] != "power")
-    kinds = summary(tables[~scrambled])
-    print(kinds.to_string(float_format="{:.2%}".format))
-    return float(kinds["median"].max(skipna=False))
+    """The largest, over places and kinds of table, of the median difference of bands and halves."""
+    rows = []
+    for name, pairs in paired_values(ours, theirs):
+        floor = re.search("data-([a-z]+)", name)
+        keys = {
+            "part": "halves" if name.startswith("half") else "whole",
+            "data": floor[1] if floor else "recording",
+            "place": place_and_kind(name)[0],
+        }
+        rows += [keys | {"kind": kind, "by": by} for kind, by in _differences(name, pairs)]
+    groups = pd.DataFrame(rows).groupby(["place", "kind", "part", "data"])["by"]
+    medians = groups.agg(lambda values: np.median(values.to_numpy()))
+    table = medians.map("{:.4f}".format).unstack(["part", "data"], fill_value="")
+    print(table.sort_index(axis=1, ascending=False).to_string())
+    return float(medians.max(skipna=False))
 
 
 def prepare() -> Comparison:
@@ -70,8 +103,7 @@ def prepare() -> Comparison:
 
     def ours() -> Path:
         output = Path(mkdtemp(dir=scratch.name))
-        # The script fits no spectra and measures no halves.
-        participant_level(bids, output, "--set", "spectrum.enabled=false", "controls.halves=false")
+        participant_level(bids, output)
         return output / _MEG
 
     def peer() -> Path:
@@ -83,8 +115,8 @@ def prepare() -> Comparison:
         ours,
         peer,
         peer_name="plain script",
-        target=4,
+        target=15,
         tolerance=0.1,
         difference=difference,
-        warm_up=lambda: compile_kernels(Path(scratch.name)),
+        warm_up=lambda: compile_kernels(Path(scratch.name), sfreq=DESIGN.sfreq),
     )

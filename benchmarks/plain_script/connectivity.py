@@ -15,15 +15,6 @@ from benchmarks.plain_script.tables import cut_epochs
 Band = tuple[float, float]
 
 
-def scrambled(raw: mne.io.Raw) -> mne.io.Raw:
-    """The whole recording with a random phase and conjugation in each bin, as one clean span."""
-    spectra, random = np.fft.rfft(raw.get_data()), np.random.default_rng(0)
-    mirrored = random.random(spectra.shape[1]) < 0.5
-    turns = np.exp(2j * np.pi * random.random(spectra.shape[1]))
-    data = np.fft.irfft(np.where(mirrored, spectra.conj(), spectra) * turns, raw.n_times)
-    return mne.io.RawArray(data, raw.info)
-
-
 def analytic_signals(raw: mne.io.Raw, band: Band) -> mne.io.Raw:
     low, high = band
     slope = min(2, (high - low) / 2)
@@ -39,9 +30,6 @@ def all_metrics(
 ) -> dict[str, np.ndarray]:
     sfreq = raw.info["sfreq"]
     epochs = weights @ cut_epochs(analytic).get_data()
-    period = round(sfreq / (0.25 if band[1] <= 4 else 0.5))
-    joined = np.hstack(epochs)
-    envelopes = _slow_envelopes(joined, period)
     dwpli = spectral_connectivity_epochs(
         weights @ cut_epochs(raw).get_data(),
         method="wpli2_debiased",
@@ -56,9 +44,14 @@ def all_metrics(
         "plv": np.abs(phasors @ phasors.conj().swapaxes(1, 2)).mean(axis=0) / epochs.shape[2],
         "pli": np.mean([_pli(epoch) for epoch in epochs], axis=0),
         "dwpli": np.tril(dwpli, -1) + np.tril(dwpli, -1).T,
-        "aec": envelopes @ envelopes.T,
-        "lcaec": _lcaec(joined, envelopes, period),
+        **envelope_metrics(np.hstack(epochs), sfreq, band),
     }
+
+
+def envelope_metrics(analytic: np.ndarray, sfreq: float, band: Band) -> dict[str, np.ndarray]:
+    period = round(sfreq / (0.25 if band[1] <= 4 else 0.5))
+    envelopes = _slow_envelopes(analytic, period)
+    return {"aec": envelopes @ envelopes.T, "lcaec": _lcaec(analytic, envelopes, period)}
 
 
 def _pli(epoch: np.ndarray) -> np.ndarray:

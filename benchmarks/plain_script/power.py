@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 from mne.time_frequency import CrossSpectralDensity, csd_multitaper
 
+from benchmarks.plain_script.shape import FIT_BAND
 from benchmarks.plain_script.sources import BEAMFORMER, Regions, data_space
-from benchmarks.plain_script.tables import BANDS, cut_epochs, write_long
+from benchmarks.plain_script.tables import BANDS, HALVES, write_long
 
 _KEYS = ["band", "measure"]
 _BROADBAND = (2, 45)
@@ -30,9 +31,11 @@ def _alpha_frequency(psd: pd.DataFrame) -> pd.Series:
     return alpha @ alpha.columns.to_numpy() / alpha.sum(axis=1)
 
 
-def write_sensor_power(folder: Path, data: dict[str, mne.io.Raw]) -> None:
-    for kind, raw in data.items():
-        spectrum = cut_epochs(raw).compute_psd(
+def write_sensor_power(folder: Path, data: dict[str, mne.Epochs]) -> dict[str, pd.DataFrame]:
+    """Return the spectra to fit."""
+    spectra = {}
+    for kind, epochs in data.items():
+        spectrum = epochs.compute_psd(
             "multitaper", fmin=0.25, fmax=45, picks="meg", bandwidth=2, normalization="full"
         )
         psd = pd.DataFrame(spectrum.get_data().mean(axis=0), spectrum.ch_names, spectrum.freqs)
@@ -45,8 +48,10 @@ def write_sensor_power(folder: Path, data: dict[str, mne.io.Raw]) -> None:
         table = pd.DataFrame(values)
         write_long(folder / f"space-sensor{kind}_power.tsv", table, _KEYS)
         write_long(folder / f"space-helmet{kind}_power.tsv", _helmet(table, spectrum.info), _KEYS)
-        if not kind:
+        if not kind and folder.name not in HALVES:
             write_long(folder / "space-sensor_psd.tsv", psd, ["frequency"])
+        spectra[kind] = psd
+    return spectra
 
 
 def _helmet(table: pd.DataFrame, info: mne.Info) -> pd.DataFrame:
@@ -59,11 +64,12 @@ def _helmet(table: pd.DataFrame, info: mne.Info) -> pd.DataFrame:
 
 
 def write_source_power(
-    folder: Path, data: dict[str, mne.io.Raw], forward: mne.Forward, regions: Regions
-) -> None:
-    info, matrices = data[""].info, {}
-    for kind, raw in data.items():
-        csd = csd_multitaper(cut_epochs(raw), fmin=0.2, fmax=45.1, bandwidth=2)
+    folder: Path, data: dict[str, mne.Epochs], forward: mne.Forward, regions: Regions
+) -> dict[str, pd.DataFrame]:
+    """Return the spectra to fit."""
+    info, matrices, spectra = data[""].info, {}, {}
+    for kind, epochs in data.items():
+        csd = csd_multitaper(epochs, fmin=0.2, fmax=45.1, bandwidth=2)
         frequencies = np.array(csd.frequencies)
         matrices[kind] = np.array([csd.get_data(index=i) for i in range(len(frequencies))])
 
@@ -74,6 +80,7 @@ def write_source_power(
         return [values[members].mean(axis=0) for members in regions.values()]
 
     broad = _dics(info, forward, integral("", _BROADBAND))
+    for_fits = _dics(info, forward, integral("", FIT_BAND))
     for kind in data:
         powers = {band: _power(broad, integral(kind, edges)) for band, edges in BANDS.items()}
         total = sum(powers.values())
@@ -84,14 +91,15 @@ def write_source_power(
             signal, noise = integral("", edges), integral("_data-floor", edges)
             filters = _dics(info, forward, signal)
             values[band, "absolute"] = by_region(_power(filters, signal) / _power(filters, noise))
-        # The floor needs its spectrum only for the alpha frequency.
-        wanted = _inside(frequencies, (8, 13.1) if kind else (0, np.inf))
-        density = _densities(broad, matrices[kind][wanted], integral(kind, _BROADBAND), regions)
-        psd = pd.DataFrame(density, list(regions), frequencies[wanted])
+        totals = np.einsum("sii->s", _outputs(broad, integral(kind, _BROADBAND))).real
+        psd, spectra[kind] = (
+            pd.DataFrame(_densities(filters, matrices[kind], regions), list(regions), frequencies)
+            for filters in (broad / np.sqrt(totals)[:, None, None], for_fits)
+        )
         values["alpha", "alpha_frequency"] = _alpha_frequency(psd).to_numpy()
         write_long(folder / f"atlas-DK{kind}_power.tsv", pd.DataFrame(values, list(regions)), _KEYS)
-        if not kind:
-            write_long(folder / "atlas-DK_psd.tsv", psd, ["frequency"])
+        write_long(folder / f"atlas-DK{kind}_psd.tsv", psd, ["frequency"])
+    return spectra
 
 
 def _dics(info: mne.Info, forward: mne.Forward, matrix: np.ndarray) -> np.ndarray:
@@ -117,13 +125,10 @@ def _power(filters: np.ndarray, matrix: np.ndarray) -> np.ndarray:
     return np.linalg.eigvalsh(_outputs(filters, matrix))[:, -1]
 
 
-def _densities(
-    filters: np.ndarray, matrices: np.ndarray, total: np.ndarray, regions: Regions
-) -> list[np.ndarray]:
-    """The mean over each region's sources of their density, as a share of their whole power."""
-    scaled = filters / np.sqrt(np.einsum("sii->s", _outputs(filters, total)).real)[:, None, None]
+def _densities(filters: np.ndarray, matrices: np.ndarray, regions: Regions) -> list[np.ndarray]:
+    """The mean over each region's sources of their density."""
     densities = []
     for members in regions.values():
-        rows = scaled[members].reshape(-1, len(total))
+        rows = filters[members].reshape(-1, filters.shape[2])
         densities.append(np.tensordot(matrices, rows.T @ rows.conj()).real / len(members))
     return densities
