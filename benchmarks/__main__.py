@@ -1,69 +1,63 @@
 """Time megrel against its peers on the same input and one thread, and at scale."""
 
 import argparse
-import importlib
 import os
 import pkgutil
 import sys
 from pathlib import Path
-from tempfile import TemporaryDirectory
-from types import ModuleType
 
-from benchmarks import cases
-
-_THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+from benchmarks import cases, earlier, machine
 
 
-def run_case(name: str) -> bool:
-    """Print a case's figures. Return whether the results agree and the targets are met."""
-    module = importlib.import_module(f"{cases.__name__}.{name}")
-    print(f"{name}: {module.__doc__}", flush=True)
-    return _compare(module) if hasattr(module, "prepare") else _check_bounds(module)
-
-
-def _check_bounds(module: ModuleType) -> bool:
-    met = True
-    with TemporaryDirectory() as folder:
-        for figure in module.figures(Path(folder)):
-            print(f"  {figure}", flush=True)
-            met &= figure.met
-    return met
-
-
-def _compare(module: ModuleType) -> bool:
-    # NumPy must not load before the threads are limited.
-    from benchmarks.comparison import measure
-
-    comparison = module.prepare()
-    if comparison.warm_up:
-        comparison.warm_up()
-    ours, peer = measure(comparison.ours), measure(comparison.peer)
-    peer_seconds = peer.seconds * comparison.peer_scale
-    ratio = peer_seconds / ours.seconds
-    difference = comparison.difference(ours.result, peer.result)
-    fast, agree = ratio >= comparison.target, difference <= comparison.tolerance
-    for label, seconds, megabytes in (
-        ("megrel", ours.seconds, ours.megabytes),
-        (comparison.peer_name, peer_seconds, peer.megabytes),
-    ):
-        print(f"  {label:<20}{seconds:>10.4g} CPU s{megabytes:>8.0f} MB more at the peak")
-    print(
-        f"  ratio {ratio:.1f} (target {comparison.target:g}: {'met' if fast else 'MISSED'}); "
-        f"difference {difference:.1e} ({'agree' if agree else 'DISAGREE'})",
-        flush=True,
-    )
-    return fast and agree
-
-
-def main() -> int:
+def parse_arguments() -> argparse.Namespace:
     known = [module.name for module in pkgutil.iter_modules(cases.__path__)]
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("cases", nargs="*", help=f"any of {', '.join(known)}; by default all")
-    names = parser.parse_args().cases or known
-    if unknown := [name for name in names if name not in known]:
+    parser.add_argument(
+        "--runs",
+        type=int,
+        metavar="N",
+        help="time everything N times; by default 5, but no run starts after two minutes' worth",
+    )
+    parser.add_argument(
+        "--avx2", action="store_true", help="keep numba, OpenBLAS and NumPy to AVX2, on both sides"
+    )
+    parser.add_argument(
+        "--against",
+        metavar="REVISION",
+        help="for the cases named earlier_*: the commit to compare with, in place of their own",
+    )
+    parser.add_argument(
+        "--checkout",
+        type=Path,
+        action="append",
+        default=[],
+        metavar="DIR",
+        help="a ready checkout, used if a case needs its commit; may be repeated",
+    )
+    arguments = parser.parse_args()
+    arguments.cases = arguments.cases or known
+    if unknown := [name for name in arguments.cases if name not in known]:
         parser.error(f"unknown case {', '.join(unknown)}: choose from {', '.join(known)}")
-    os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
-    passed = [run_case(name) for name in names]
+    if arguments.runs is not None and arguments.runs < 1:
+        parser.error("--runs must be 1 or more")
+    if arguments.avx2 and "avx2" not in machine.host_features():
+        parser.error("--avx2 needs a processor that has AVX2")
+    try:
+        earlier.choose(arguments.against, arguments.checkout)
+    except earlier.GitError as error:
+        parser.error(str(error))
+    return arguments
+
+
+def main() -> int:
+    arguments = parse_arguments()
+    os.environ.update(machine.ONE_THREAD | (machine.avx2_alone() if arguments.avx2 else {}))
+    # NumPy and numba read those variables as they load.
+    from benchmarks.running import run_case
+
+    print(machine.description(), end="\n\n", flush=True)
+    passed = [run_case(name, arguments.runs) for name in arguments.cases]
     return 0 if all(passed) else 1
 
 

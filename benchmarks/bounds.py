@@ -21,4 +21,4 @@ class Figure:
         bounds = (("at least", self.at_least), ("at most", self.at_most))
         targets = [f"{word} {bound:g}" for word, bound in bounds if math.isfinite(bound)]
         verdict = f" ({', '.join(targets)}: {'met' if self.met else 'MISSED'})" if targets else ""
-        return f"{self.label:<48}{self.value:>8.3g}{verdict}"
+        return f"{self.label:<48}{self.value:>9.4g}{verdict}"

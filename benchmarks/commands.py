@@ -8,6 +8,7 @@ from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 
+from benchmarks.earlier import THIS_TREE
 from megrel_bids.simulation.cohort import simulate_cohort
 from megrel_bids.simulation.design import CohortDesign
 
@@ -24,12 +25,19 @@ class Cost:
     gigabytes: float
 
 
-def python(*words: object, quiet: bool = True) -> Cost:
+def environment(tree: Path) -> dict[str, str]:
+    """In it, Python imports the megrel of this folder, wherever it is started."""
+    paths = filter(None, (str(tree), os.environ.get("PYTHONPATH")))
+    return os.environ | {"PYTHONPATH": os.pathsep.join(paths), "PYTHONSAFEPATH": "1"}
+
+
+def python(*words: object, quiet: bool = True, tree: Path = THIS_TREE) -> Cost:
     """Run Python with these arguments. Imports count, as they do for a user."""
     command = [sys.executable, *map(str, words)]
     start = time.perf_counter()
     output = subprocess.DEVNULL if quiet else None
-    with subprocess.Popen(command, stdout=output, stderr=subprocess.PIPE, text=True) as process:
+    streams = {"stdout": output, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen(command, env=environment(tree), **streams) as process:
         assert process.stderr
         messages = process.stderr.read()
         _, status, usage = os.wait4(process.pid, 0)
@@ -39,9 +47,13 @@ def python(*words: object, quiet: bool = True) -> Cost:
     return Cost(usage.ru_utime + usage.ru_stime, wall, usage.ru_maxrss * _MAXRSS_BYTES / 1e9)
 
 
-def participant_level(bids_dir: Path, output_dir: Path, *options: object, nprocs: int = 1) -> Cost:
+def participant_level(
+    bids_dir: Path, output_dir: Path, *options: object, nprocs: int = 1, tree: Path = THIS_TREE
+) -> Cost:
     shared = ("--nprocs", nprocs, "--skip-bids-validation")
-    return python("-m", "megrel_bids", bids_dir, output_dir, "participant", *shared, *options)
+    return python(
+        "-m", "megrel_bids", bids_dir, output_dir, "participant", *shared, *options, tree=tree
+    )
 
 
 def simulated(folder: Path, design: CohortDesign) -> Path:
@@ -51,7 +63,10 @@ def simulated(folder: Path, design: CohortDesign) -> Path:
     return folder
 
 
-def compile_kernels(folder: Path, *options: object) -> None:
+def compile_kernels(
+    folder: Path, *options: object, sfreq: float = CohortDesign.sfreq, tree: Path = THIS_TREE
+) -> None:
     """Run a short recording, so that a first run's compiling is not timed."""
-    design = CohortDesign(1, 1, seconds=30, empty_room_seconds=24)
-    participant_level(simulated(folder / "short", design), folder / "warm", "--overwrite", *options)
+    design = CohortDesign(1, 1, seconds=30, sfreq=sfreq, empty_room_seconds=24)
+    bids = simulated(folder / "short", design)
+    participant_level(bids, folder / "warm", "--overwrite", *options, tree=tree)

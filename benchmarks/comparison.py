@@ -11,7 +11,7 @@ import numpy as np
 import psutil
 
 # A quick call is repeated for this many CPU seconds, and its median counts.
-_REPEAT_SECONDS = 1.0
+_REPEAT_SECONDS = 0.3
 _MEMORY_POLL_SECONDS = 0.02
 
 
@@ -40,6 +40,8 @@ class Comparison:
         Run first and not timed, to load compiled kernels.
     peer_scale : float
         The factor on the peer's time, if it runs on only a part of the input.
+    private : str
+        What `ours` calls, if no public function or command does the work.
     """
 
     ours: Callable[[], Any]
@@ -50,6 +52,7 @@ class Comparison:
     difference: Callable[[Any, Any], float] = largest_difference
     warm_up: Callable[[], Any] | None = None
     peer_scale: float = 1.0
+    private: str = ""
 
 
 @dataclass(frozen=True)
@@ -61,7 +64,7 @@ class Measurement:
     megabytes: float
 
 
-def measure(call: Callable[[], Any]) -> Measurement:
+def measure(call: Callable[[], Any], watch_memory: bool = True) -> Measurement:
     """Run a call once if it is slow, and repeatedly if it is quick. Child processes count."""
     process = psutil.Process()
     resident = [_resident_bytes(process)]
@@ -69,7 +72,7 @@ def measure(call: Callable[[], Any]) -> Measurement:
     watching = [0.0]
 
     def watch() -> None:
-        while not done.wait(_MEMORY_POLL_SECONDS):
+        while watch_memory and not done.wait(_MEMORY_POLL_SECONDS):
             resident.append(_resident_bytes(process))
             watching[0] = time.thread_time()
 

@@ -21,3 +21,9 @@ def dense_graph() -> FloatArray:
     apart = np.linalg.norm(places[:, np.newaxis] - places, axis=-1)
     upper = np.triu(0.7 * np.exp(-3 * apart) + rng.uniform(0.01, 0.2, apart.shape), 1)
     return upper + upper.T
+
+
+def repeated_features(n_features: int) -> FloatArray:
+    """Values (89, 3, n_features) of participants and their repeats, with an ICC of a half."""
+    rng = np.random.default_rng(0)
+    return rng.standard_normal((89, 1, n_features)) + rng.standard_normal((89, 3, n_features))

@@ -50,4 +50,5 @@ def compare(metric: str, method: str, n_epochs: int, target: float) -> Compariso
         peer_name="mne-connectivity",
         target=target,
         warm_up=lambda: measured(data[:3]),
+        private="the pipeline's coupling, with its spectra of epochs,",
     )

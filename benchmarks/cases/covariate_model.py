@@ -28,4 +28,11 @@ def prepare() -> Comparison:
             rows.append([*fits[1].fe_params[1:], *iccs])
         return rows
 
-    return Comparison(ours, peer, "statsmodels", target=20, peer_scale=_SETS / _PEER_SETS)
+    return Comparison(
+        ours,
+        peer,
+        "statsmodels",
+        target=20,
+        peer_scale=_SETS / _PEER_SETS,
+        private="covariate_model",
+    )

@@ -5,7 +5,7 @@ import numpy as np
 
 from benchmarks.comparison import Comparison
 from benchmarks.inputs import dense_graph
-from megrel_bids.features.graphs.maths.global_measures import graph_measures
+from megrel_bids import graph_measures
 
 
 def prepare() -> Comparison:

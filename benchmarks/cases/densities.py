@@ -33,4 +33,6 @@ def prepare() -> Comparison:
         counts = [(step * len(falling) + 20) // 40 for step in range(1, 41)]
         return [plain_measures(weights * (weights >= falling[count - 1])) for count in counts]
 
-    return Comparison(ours, peer, peer_name="SciPy and NumPy", target=2, warm_up=ours)
+    return Comparison(
+        ours, peer, peer_name="SciPy and NumPy", target=2, warm_up=ours, private="density_sweep"
+    )

@@ -1,4 +1,7 @@
-"""A dry run on 5,000 recordings; and finding 500 with their sidecars, against BIDSLayout."""
+"""A dry run on 5,000 recordings; and finding 500 with their sidecars, against BIDSLayout.
+
+No public function only finds recordings, so that part times megrel's Index.
+"""
 
 import json
 from collections.abc import Iterator

@@ -1,18 +1,17 @@
 """ICC(1,1) with intervals of 89 participants, 3 repeats and 30,135 features."""
 
-import numpy as np
 import pandas as pd
 import pingouin
 
 from benchmarks.comparison import Comparison
-from megrel_bids.reliability.maths.intraclass import icc
+from benchmarks.inputs import repeated_features
+from megrel_bids import icc
 
 _PEER_FEATURES = 100
 
 
 def prepare() -> Comparison:
-    rng = np.random.default_rng(0)
-    values = rng.standard_normal((89, 1, 30_135)) + rng.standard_normal((89, 3, 30_135))
+    values = repeated_features(30_135)
     tables = [
         pd.DataFrame(values[..., index]).stack().rename_axis(["who", "visit"]).reset_index(name="x")
         for index in range(_PEER_FEATURES)

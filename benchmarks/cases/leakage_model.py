@@ -26,4 +26,4 @@ def prepare() -> Comparison:
         fit = MixedLM(iccs.ravel(), design, link).fit()
         return np.r_[fit.fe_params, fit.bse_fe]
 
-    return Comparison(ours, peer, "statsmodels", target=100)
+    return Comparison(ours, peer, "statsmodels", target=100, private="leakage_model")

@@ -1,4 +1,4 @@
-"""Orthogonalised envelope correlation of 246 nodes and 75,000 samples."""
+"""Orthogonalised envelope correlation of 246 nodes and 75,000 complex doubles."""
 
 import numpy as np
 from mne_connectivity import envelope_correlation
@@ -6,8 +6,8 @@ from scipy.signal import hilbert
 
 from benchmarks.comparison import Comparison
 from benchmarks.inputs import N_NODES, mixed_noise
+from megrel_bids import connectivity
 from megrel_bids.arrays import FloatArray
-from megrel_bids.features.connectivity.maths.coupling import connectivity
 
 
 def prepare() -> Comparison:
@@ -24,6 +24,6 @@ def prepare() -> Comparison:
         ours=lambda: connectivity(analytic, "oaec")[links],
         peer=peer,
         peer_name="mne-connectivity",
-        target=80,
-        warm_up=lambda: connectivity(analytic[:3, :100], "oaec"),
+        target=100,
+        warm_up=lambda: connectivity(analytic[:3], "oaec"),
     )

@@ -22,4 +22,5 @@ def prepare() -> Comparison:
         peer_name="solve_power",
         target=20,
         peer_scale=len(iccs) / _PEER_ICCS,
+        private="participants_for_effect",
     )

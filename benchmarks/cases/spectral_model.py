@@ -37,4 +37,5 @@ def prepare() -> Comparison:
         target=10,
         tolerance=0.01,
         warm_up=lambda: fit_spectra(psd[:2], FREQUENCIES, *OPTIONS),
+        private="fit_spectra",
     )

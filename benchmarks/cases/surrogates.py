@@ -45,4 +45,5 @@ def prepare() -> Comparison:
         target=20,
         warm_up=lambda: ours(1),
         peer_scale=len(starts) / _PEER_WINDOWS,
+        private="WindowTest",
     )
