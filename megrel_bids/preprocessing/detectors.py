@@ -48,12 +48,12 @@ def find_jumps(data: Samples, rows: IntArray, timeline: Timeline, limit: float) 
         return flagged
     half = _MEDIAN_SAMPLES // 2
     samples = np.concatenate([np.arange(a + half + 1, b - half) for a, b in spans])
-    steps = np.empty(len(samples), data.dtype)
+    steps = np.empty(len(samples) + 1, data.dtype)
     for row in map(data.row, rows):
         done = 0
         for start, stop in spans:
             done += median_steps(row[start:stop], steps[done:])
-        flagged[samples[_outliers(steps, limit)]] = True
+        flagged[samples[_outliers(steps[:-1], limit)]] = True
     return flagged
 
 
@@ -79,11 +79,12 @@ def find_blanks(data: Samples, weights: FloatArray, timeline: Timeline) -> BoolA
     if not spans or not len(rows):
         return flagged
     rows, levels = rows[:: math.ceil(len(rows) / _MOST_BLANK_SENSORS) | 1], []
+    average = np.full(size, 1 / size, data.dtype)
     for start, stop in spans:
         pieces = (data.row(row, slice(start, stop)) for row in rows)
-        means = np.array([piece.reshape(-1, size).mean(axis=1) for piece in pieces])
+        means = np.array([piece.reshape(-1, size) @ average for piece in pieces])
         # Steps, because a high-pass leaves a slow swing in a blank.
-        steps = np.median(abs(np.diff(means)) * weights[rows, None], axis=0)
+        steps = _medians(np.multiply(abs(np.diff(means)).T, weights[rows], order="C"))[:, 0]
         levels.append(maximum_filter1d(np.r_[steps, steps[-1]], _BLANK_BLOCKS))
     quiet, loud = np.quantile(np.concatenate(levels), [0.25, 0.95])
     # Where much of the recording is blank, the quiet level is a blank's own.
@@ -93,15 +94,21 @@ def find_blanks(data: Samples, weights: FloatArray, timeline: Timeline) -> BoolA
     return flagged
 
 
-@njit(cache=True, fastmath={"nnan", "nsz"})
+@njit(cache=True)
 def median_steps(signal: FloatArray, steps: FloatArray) -> int:
     """Begin `steps` with the sizes of the steps in the running median of nine, and count them.
 
-    A sorting network, far faster than SciPy's filter. The signal must be finite.
+    A sorting network, far faster than SciPy's filter. `steps` needs room for one more.
     """
     count = len(signal) - _MEDIAN_SAMPLES
+    for t in range(count + 1):
+        a = _in_order(signal[t], signal[t + 1], signal[t + 2])
+        b = _in_order(signal[t + 3], signal[t + 4], signal[t + 5])
+        c = _in_order(signal[t + 6], signal[t + 7], signal[t + 8])
+        low, high = _in_order(a[0], b[0], c[0])[2], _in_order(a[2], b[2], c[2])[0]
+        steps[t] = _in_order(low, _in_order(a[1], b[1], c[1])[1], high)[1]
     for t in range(count):
-        steps[t] = abs(_median_of_nine(signal, t + 1) - _median_of_nine(signal, t))
+        steps[t] = abs(steps[t + 1] - steps[t])
     return count
 
 
@@ -169,17 +176,10 @@ def find_ocular(eog: Samples, timeline: Timeline, high: float, options: Artifact
 
 @njit(inline="always")
 def _in_order(a: float, b: float, c: float) -> tuple[float, float, float]:
-    low, high = min(a, b), max(a, b)
-    return min(low, c), max(low, min(high, c)), max(high, c)
-
-
-@njit(inline="always")
-def _median_of_nine(signal: FloatArray, t: int) -> float:
-    a = _in_order(signal[t], signal[t + 1], signal[t + 2])
-    b = _in_order(signal[t + 3], signal[t + 4], signal[t + 5])
-    c = _in_order(signal[t + 6], signal[t + 7], signal[t + 8])
-    middle = _in_order(a[1], b[1], c[1])[1]
-    return _in_order(max(a[0], b[0], c[0]), middle, min(a[2], b[2], c[2]))[1]
+    # Unlike min and max, plain comparisons compile to vector instructions.
+    low, high = (a, b) if a < b else (b, a)
+    middle, high = (c, high) if c < high else (high, c)
+    return (low, middle, high) if low < middle else (middle, low, high)
 
 
 def _outliers(values: FloatArray, limit: float) -> IntArray:
@@ -197,12 +197,18 @@ def _outliers(values: FloatArray, limit: float) -> IntArray:
         rest = rest[rest <= threshold]
 
 
+def _medians(values: FloatArray) -> FloatArray:
+    """Of each row, as a column. NumPy sorts in a third of the time that its median takes."""
+    n_values = values.shape[1]
+    return np.sort(values)[:, (n_values - 1) // 2 : n_values // 2 + 1].mean(axis=1, keepdims=True)
+
+
 def _robust_z(values: FloatArray) -> FloatArray:
     """z-scores along each row, by median and MAD, which the artefacts themselves hardly move."""
     # Envelopes are smooth, so every fifth sample tells as much.
     sample = values[:, ::5]
-    centre = np.median(sample, axis=1, keepdims=True)
-    spread = _SD_PER_MAD * np.median(abs(sample - centre), axis=1, keepdims=True)
+    centre = _medians(sample)
+    spread = _SD_PER_MAD * _medians(abs(sample - centre))
     return (values - centre) / np.where(spread > 0, spread, np.inf)
 
 

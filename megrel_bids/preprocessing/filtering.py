@@ -162,7 +162,7 @@ class _Padding:
         self.length = n_samples + 2 * self.size
         first = np.arange(min(self.size, n_samples))
         self._mirror = np.pad(first, (self.size, 0), "symmetric")[: self.size]
-        self._taper = _ramp(np.arange(self.size, dtype=float), 0, self.size / 2)
+        self._taper = _ramp(np.arange(math.ceil(self.size / 2), dtype=float), 0, self.size / 2)
         self._fit = None
         if tones:
             n_fitted = min(round(_TONE_FIT_SECONDS * sfreq), n_samples)
@@ -179,8 +179,7 @@ class _Padding:
         end = self.length - self.size
         for rows in blocks:
             padded = room[: rows.stop - rows.start]
-            inner = padded[:, self.size : end]
-            _detrend(data[rows, :], slope, inner)
+            inner = _detrend(data[rows, :], slope, padded, self.size)
             self._lead_in(inner, padded[:, : self.size])
             self._lead_in(inner[:, ::-1], padded[:, end : self.length][:, ::-1])
             yield rows, fft.rfft(padded)
@@ -190,12 +189,18 @@ class _Padding:
         mirrored = data[:, self.size - 1 :: -1] if long_enough else data[:, self._mirror]
         if self._fit is not None:
             mirrored = mirrored + data[:, : len(self._fit)] @ self._fit @ self._correction
-        np.multiply(mirrored, self._taper, out=out)
+        rising = len(self._taper)
+        np.multiply(mirrored[:, :rising], self._taper, out=out[:, :rising])
+        out[:, rising:] = mirrored[:, rising:]
 
 
-def _detrend(data: FloatArray, slope: FloatArray, out: FloatArray) -> None:
-    np.subtract(data, data.mean(axis=1, keepdims=True), out=out)
-    out -= (out @ slope)[:, None] * slope
+def _detrend(data: FloatArray, slope: FloatArray, padded: FloatArray, start: int) -> FloatArray:
+    """Write the data less their mean and slope into `padded` from `start`, and return that part."""
+    inner = padded[:, start : start + len(slope)]
+    np.subtract(data, data.mean(axis=1, keepdims=True), out=inner)
+    for row, size in zip(inner, inner @ slope, strict=True):
+        row -= size * slope
+    return inner
 
 
 def _waves(tones: tuple[float, ...], sfreq: float, samples: IntArray) -> FloatArray:

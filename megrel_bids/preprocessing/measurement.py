@@ -2,10 +2,12 @@
 
 import math
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 
 import mne
 import numpy as np
+from numba import njit
 
 from megrel_bids.arrays import BoolArray, FloatArray, IntArray
 from megrel_bids.dataset.events import is_rejection
@@ -14,10 +16,11 @@ from megrel_bids.notes import Notes
 from megrel_bids.preprocessing.detectors import find_blanks
 from megrel_bids.preprocessing.headers import node_name
 from megrel_bids.preprocessing.helmet import MAGNETOMETER_SCALE, Helmet
-from megrel_bids.preprocessing.sample_store import Samples, time_blocks
+from megrel_bids.preprocessing.sample_store import Samples
 from megrel_bids.preprocessing.timeline import Timeline, blame, runs, span_mask
 from megrel_bids.wording import listed
 
+_VALUES_AT_ONCE = 2**21
 _SHORTEST_SECONDS = 0.25
 _STILL_SAMPLES = 3
 # Seconds over which a filter blurs the ends of a blank.
@@ -127,14 +130,16 @@ def _still_stretches(sensors: Samples) -> IntArray:
 
 def _read(raw: mne.io.BaseRaw, picks: IntArray, timeline: Timeline, out: Samples) -> BoolArray:
     """Fill `out` inside the clean spans. Returns the rows in which a value is not finite."""
-    present = picks >= 0
+    # MNE is quickest in the file's own order, and reads a whole buffer for any part of it.
+    in_order = np.unique(picks[picks >= 0])
+    sources = np.where(picks >= 0, np.searchsorted(in_order, picks), -1)
+    step = _block_length(raw)
     broken = np.zeros(len(picks), dtype=bool)
     for first, last in timeline.spans:
         offset = None
-        for samples in time_blocks(len(raw.ch_names), first, last):
-            start, stop = samples.start, samples.stop
+        for start, stop in pairwise([first, *range((first // step + 1) * step, last, step), last]):
             try:
-                block = raw.get_data(picks[present], start, stop, verbose="error")
+                block = raw.get_data(in_order, start, stop, verbose="error")
             except (OSError, ValueError, RuntimeError, AssertionError, IndexError) as error:
                 disk = isinstance(error, OSError) and error.errno is not None
                 raise MegrelError(
@@ -143,13 +148,33 @@ def _read(raw: mne.io.BaseRaw, picks: IntArray, timeline: Timeline, out: Samples
                     ExitCode.IO if disk else ExitCode.BAD_DATA,
                 ) from error
             # A SQUID's offset can be so large that single precision would lose the signal.
-            offset = block[:, :1].copy() if offset is None else offset
-            single = np.zeros((len(picks), stop - start), np.float32)
-            with np.errstate(invalid="ignore", over="ignore"):
-                single[present] = np.subtract(block, offset, out=block)
-            broken |= ~np.isfinite(single).all(axis=1)
-            out[:, samples] = single
+            offset = block[:, 0].copy() if offset is None else offset
+            block = np.ascontiguousarray(block, float)
+            out[:, start:stop] = _less_offset(block, sources, offset, broken)
     return broken
+
+
+def _block_length(raw: mne.io.BaseRaw) -> int:
+    """In samples: a whole number of the file's buffers, unless one of them is too large."""
+    wanted = math.ceil(_VALUES_AT_ONCE / len(raw.ch_names))
+    buffer = max(round(raw.buffer_size_sec * raw.info["sfreq"]), 1)
+    return min(max(wanted // buffer, 1) * buffer, 4 * wanted)
+
+
+@njit(cache=True)
+def _less_offset(
+    block: FloatArray, sources: IntArray, offset: FloatArray, broken: BoolArray
+) -> FloatArray:
+    """The rows `sources`, or zeros for −1, in single precision. Marks those that are not finite."""
+    single = np.zeros((len(sources), block.shape[1]), np.float32)
+    for row, source in enumerate(sources):
+        if source >= 0:
+            values, out, level, n_finite = block[source], single[row], offset[source], 0
+            for t in range(len(values)):
+                out[t] = values[t] - level
+                n_finite += abs(out[t]) < np.inf
+            broken[row] |= n_finite < len(values)
+    return single
 
 
 def _check_finite(broken: BoolArray, helmet: Helmet, notes: Notes) -> None:

@@ -4,10 +4,10 @@ MNE's `compute_maxwell_basis` gives the same basis, but takes many times longer 
 position. Columns run through the degrees l = 1, 2… and, in each, the orders m = −l…l.
 """
 
+import math
 from functools import lru_cache
 
 import numpy as np
-from scipy.special import sph_harm_y_all
 
 from megrel_bids.arrays import FloatArray, IntArray
 from megrel_bids.coil_table import CoilPoints
@@ -143,15 +143,37 @@ def _basis(coils: Coils, frame: tuple[float, ...], internal: int, external: int)
 
 
 def _potentials(points: FloatArray, internal: int, external: int) -> FloatArray:
-    x, y, z = points.T
-    radius, highest = np.linalg.norm(points, axis=1), max(internal, external)
-    degrees, orders = degrees_and_orders(highest)
-    angles = np.arctan2(np.hypot(x, y), z), np.arctan2(y, x)
-    harmonics = sph_harm_y_all(highest, highest, *angles)[degrees, abs(orders)]
-    real = np.where(orders[:, None] < 0, harmonics.imag, harmonics.real)
-    real[orders != 0] *= np.sqrt(2)
+    radius = np.linalg.norm(points, axis=1)
+    highest = max(internal, external)
+    harmonics = _real_harmonics(points / radius[:, None], highest)
+    degrees = degrees_and_orders(highest)[0]
     powers = radius ** np.arange(highest + 2)[:, None]
     inside, outside = slice(n_moments(internal)), slice(n_moments(external))
     return np.vstack(
-        [real[inside] / powers[degrees[inside] + 1], real[outside] * powers[degrees[outside]]]
+        [
+            harmonics[inside] / powers[degrees[inside] + 1],
+            harmonics[outside] * powers[degrees[outside]],
+        ]
     )
+
+
+def _real_harmonics(directions: FloatArray, highest: int) -> FloatArray:
+    """Orthonormal, with the Condon–Shortley phase; sines at negative orders, cosines at the others.
+
+    The usual recurrence over the degree, on unit vectors, is many times faster than SciPy.
+    """
+    x, y, z = np.ascontiguousarray(directions.T)
+    harmonics = np.empty(((highest + 1) ** 2, len(z)))
+    around, first = np.ones(len(z), complex), math.sqrt(1 / (4 * math.pi))
+    for m in range(highest + 1):
+        if m:
+            around *= x + 1j * y
+            first *= -math.sqrt((2 * m + 1) / (2 * m) * (2 if m == 1 else 1))
+        before, legendre = np.zeros(len(z)), np.full(len(z), first)
+        for n in range(m, highest + 1):
+            harmonics[n * (n + 1) - m] = legendre * around.imag
+            harmonics[n * (n + 1) + m] = legendre * around.real
+            rise = math.sqrt((4 * (n + 1) ** 2 - 1) / ((n + 1) ** 2 - m**2))
+            fall = math.sqrt((n**2 - m**2) / (4 * n**2 - 1))
+            before, legendre = legendre, rise * (z * legendre - fall * before)
+    return harmonics[1:]

@@ -7,11 +7,11 @@ the same sum then takes it out of the filtered samples.
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cache, lru_cache, partial
 from itertools import pairwise
 
 import numpy as np
-from scipy.linalg import orth
+from scipy.linalg import lapack, orth
 
 from megrel_bids.arrays import FloatArray, IntArray
 from megrel_bids.notes import Notes
@@ -41,13 +41,14 @@ class Views:
     ----------
     inside, residual : array, shape (n, n_sensors)
         To orthonormal coordinates of each.
-    foreign : array, shape (n_sensors, n_sensors)
-        A quadratic form that is positive for the patterns that no brain makes.
+    foreign : callable
+        Gives a quadratic form, (n_sensors, n_sensors), that is positive for the patterns that no
+        brain makes. It is costly, and many windows have no shared waveform to judge.
     """
 
     inside: FloatArray
     residual: FloatArray
-    foreign: FloatArray
+    foreign: Callable[[], FloatArray]
 
     @classmethod
     def at(cls, separation: Separation, pose: FloatArray, brain_misfit: float) -> "Views":
@@ -66,7 +67,7 @@ class Views:
         return cls(
             inside @ separation.decoupled,
             complement(basis) @ separation.decoupled,
-            _foreign(separation, pose, brain_misfit),
+            cache(partial(_foreign, separation, pose, brain_misfit)),
         )
 
     def artefacts(self, gram: FloatArray, limit: float) -> FloatArray:
@@ -85,8 +86,10 @@ class Views:
             Weights ``W``, for which the waveforms ``W X`` are orthonormal.
         """
         weights = shared_waveforms(gram, self.inside, self.residual, limit)
+        if not len(weights):
+            return weights
         patterns = gram @ weights.T
-        excess, turned = np.linalg.eigh(patterns.T @ self.foreign @ patterns)
+        excess, turned = np.linalg.eigh(patterns.T @ self.foreign() @ patterns)
         return turned[:, excess > 0].T @ weights
 
 
@@ -225,11 +228,13 @@ def shared_waveforms(
     array, shape (n_waveforms, n_sensors)
         Weights ``W``, for which the waveforms ``W X`` are orthonormal.
     """
-    inside, residual = _whitened(inside, gram), _whitened(residual, gram)
-    cross = inside @ gram @ residual.T
+    both, n = np.vstack([inside, residual]), len(inside)
+    joint = both @ gram @ both.T
+    to_inside, to_residual = _whitener(joint[:n, :n]), _whitener(joint[n:, n:])
+    cross = to_inside @ joint[:n, n:] @ to_residual.T
     squares, directions = np.linalg.eigh(cross @ cross.T)
     shared = squares >= limit**2
-    return (directions[:, shared] / np.sqrt(squares[shared])).T @ cross @ residual
+    return (directions[:, shared] / np.sqrt(squares[shared])).T @ cross @ to_residual @ residual
 
 
 def _take_out(sensors: Samples, found: list[tuple[slice, FloatArray, FloatArray]]) -> None:
@@ -237,10 +242,17 @@ def _take_out(sensors: Samples, found: list[tuple[slice, FloatArray, FloatArray]
         sensors[:, window] = sensors[:, window] - patterns @ waveforms
 
 
-def _whitened(weights: FloatArray, gram: FloatArray) -> FloatArray:
-    values, vectors = np.linalg.eigh(weights @ gram @ weights.T)
+def _whitener(gram: FloatArray) -> FloatArray:
+    """To orthonormal waveforms, without the negligible ones."""
+    factor, failed = lapack.dpotrf(gram, lower=True)
+    if not failed:
+        # Cholesky is many times quicker, and will do if these bounds show that none is negligible.
+        inverse = lapack.dtrtri(factor, lower=True)[0]
+        if _NEGLIGIBLE * np.trace(gram) * np.sum(inverse**2) < 1:
+            return inverse
+    values, vectors = np.linalg.eigh(gram)
     kept = values > _NEGLIGIBLE * values[-1]
-    return (vectors[:, kept] / np.sqrt(values[kept])).T @ weights
+    return (vectors[:, kept] / np.sqrt(values[kept])).T
 
 
 def _long_enough(recorded: Measurement, fit: Separation, seconds: float, limit: float) -> bool:
@@ -264,20 +276,20 @@ def _grams(
     """
     spans, sfreq = recorded.timeline.spans, recorded.sfreq
     for first, last in pairwise(edges):
-        gram = np.zeros((n_sensors, n_sensors))
+        gram, amplitudes = np.zeros((n_sensors, n_sensors)), [np.zeros((n_sensors, 0))]
         for start, stop in np.clip(spans, first, last):
             if stop > start:
                 piece = recorded.data[:n_sensors, start:stop].astype(float)
                 piece -= piece.mean(axis=1, keepdims=True)
                 n_blocks = max(round((stop - start) / (_TONE_SECONDS * sfreq)), 1)
                 for block in np.array_split(piece, n_blocks, axis=1) if tones else ():
-                    waves = _orthonormal_waves(block.shape[1], sfreq, tones)
-                    block -= block @ waves @ waves.T
+                    amplitudes.append(block @ _orthonormal_waves(block.shape[1], sfreq, tones))
                 gram += piece @ piece.T
-        yield gram
+        tonal = np.hstack(amplitudes)
+        yield gram - tonal @ tonal.T
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=8)
 def _orthonormal_waves(n_samples: int, sfreq: float, tones: tuple[float, ...]) -> FloatArray:
     phases = 2 * np.pi / sfreq * np.outer(np.arange(n_samples), tones)
     return orth(np.hstack([np.cos(phases), np.sin(phases)]), 1e-6)
