@@ -22,11 +22,23 @@ PLAIN = {"ica": {"enabled": False}, "artifacts": {"detectors": []}, "channels": 
 CENTRE = (0.0, 0.0, 0.04)
 
 
-def run(raw, room=None, *, others=(), line=50.0, files=(None, None), track=None, seed=0, **tables):
+def run(
+    raw,
+    room=None,
+    *,
+    others=(),
+    line=50.0,
+    files=(None, None),
+    track=None,
+    seed=0,
+    scratch=None,
+    **tables,
+):
     """Clean a recording with these tables of settings. Returns the result and the notes."""
     settings, notes = CleaningSettings(**tables), Notes()
     reference = common_reference([raw.info, *others], settings)
-    return clean(RawInput(raw, room, line, *files, track), reference, settings, seed, notes), notes
+    given = RawInput(raw, room, line, *files, track)
+    return clean(given, reference, settings, seed, notes, scratch), notes
 
 
 def warned(notes, words):
