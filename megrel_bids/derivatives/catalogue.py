@@ -1,16 +1,18 @@
 """What the participant level, or another tool, has left in an output folder."""
 
 import json
+import os
+import stat
+import sys
 from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from megrel_bids.dataset.repeats import Entities, natural_key
 from megrel_bids.derivatives import half_archive
-from megrel_bids.derivatives.file_names import parse_any_case, participant_files, respelled
+from megrel_bids.derivatives.file_names import NamedFile, named_file, participant_folders, respelled
 from megrel_bids.derivatives.half_recordings import take_in_halves
-from megrel_bids.derivatives.names import SEED_MAPS, ResultName, sidecar_path
+from megrel_bids.derivatives.names import SEED_MAPS, ResultName
 from megrel_bids.derivatives.revisions import revision_of
 from megrel_bids.derivatives.stored_recording import Kind, StoredRecording, figure_of
 from megrel_bids.errors import MegrelError
@@ -28,32 +30,32 @@ _RECORDS = ("_qc.json", "_failure.json")
 def find_recordings(output_dir: Path, notes: Notes) -> list[StoredRecording]:
     """Every recording that has left a result or a failure, in natural order."""
     found: dict[str, StoredRecording] = {}
-    kinds: dict[Kind, Kind] = {}
     archives = []
     named, strangers = _named_files(output_dir, notes)
-    for name, path, neighbours in named:
-        if name.stem not in found:
-            found[name.stem] = StoredRecording(name.stem, Entities.from_labels(name.entities))
-        recording, kind = found[name.stem], replace(name, stem="")
-        if name.extension == ".json":
-            setattr(recording, name.suffix, _absorb(recording, kind, path, notes))
-        elif (name.suffix, name.extension) == (half_archive.SUFFIX, ".npz"):
-            archives.append((recording, path))
-        elif name.where and name.suffix + name.extension in ATTACHMENTS:
-            recording.attachments[kind] = path
-            if (sidecar := sidecar_path(path)).name in neighbours:
-                _absorb(recording, kind, sidecar, notes)
-        elif _holds_features(name):
-            kind = kinds.setdefault(kind, kind)
-            if recording.files.setdefault(kind, path) != path:
-                raise MegrelError(f"{path} is also in {recording.files[kind]}. Keep one.")
-            if (sidecar := sidecar_path(path)).name in neighbours:
-                _absorb(recording, kind, sidecar, notes)
-        elif name.suffix not in ("psd", "meg"):
-            strangers.append(path)
-    for recording, path in archives:
-        content = _absorb(recording, Kind("", half_archive.SUFFIX), sidecar_path(path), notes)
-        take_in_halves(recording, path, content)
+    for file in named:
+        stem, kind = file.stem, file.kind
+        if stem not in found:
+            found[stem] = StoredRecording(stem, Entities.from_labels(ResultName(stem, "").entities))
+        recording = found[stem]
+        if kind.extension == ".json":
+            setattr(recording, kind.suffix, _absorb(recording, kind, file.path, notes))
+        elif (kind.suffix, kind.extension) == (half_archive.SUFFIX, ".npz"):
+            archives.append((recording, file))
+        elif kind.where and kind.suffix + kind.extension in ATTACHMENTS:
+            recording.attachments[kind] = file.path
+            if file.has_sidecar:
+                _absorb(recording, kind, file.sidecar, notes)
+        elif _holds_features(kind):
+            if kind in recording.files:
+                raise MegrelError(f"{file.path} is also in {recording.files[kind]}. Keep one.")
+            recording.files.add(kind, file.start, file.end)
+            if file.has_sidecar:
+                _absorb(recording, kind, file.sidecar, notes)
+        elif kind.suffix not in ("psd", "meg"):
+            strangers.append(file.path)
+    for recording, file in archives:
+        content = _absorb(recording, Kind("", half_archive.SUFFIX), file.sidecar, notes)
+        take_in_halves(recording, file.path, content)
     if strangers:
         notes.warn(
             f"{len(strangers)} files, such as {strangers[0].name}, were left out: "
@@ -67,35 +69,32 @@ def find_recordings(output_dir: Path, notes: Notes) -> list[StoredRecording]:
 def find_records(output_dir: Path) -> list[StoredRecording]:
     """The recordings by their ``qc.json`` or ``failure.json`` alone, while other jobs may run."""
     found = []
-    for path, _ in participant_files(output_dir):
-        name = path.name.endswith(_RECORDS) and ResultName.parse(path.name)
-        if name:
-            recording = StoredRecording(name.stem, Entities.from_labels(name.entities))
-            with suppress(MegrelError):
-                setattr(recording, name.suffix, _absorb(recording, name, path, Notes()))
-                found.append(recording)
+    for folder, names in participant_folders(output_dir):
+        for path in (folder / name for name in names if name.endswith(_RECORDS)):
+            if name := ResultName.parse(path.name):
+                recording = StoredRecording(name.stem, Entities.from_labels(name.entities))
+                with suppress(MegrelError):
+                    setattr(recording, name.suffix, _absorb(recording, name, path, Notes()))
+                    found.append(recording)
     return found
 
 
-def _named_files(
-    output_dir: Path, notes: Notes
-) -> tuple[list[tuple[ResultName, Path, set[str]]], list[Path]]:
-    """The results with their names and neighbours, and the files that are none."""
-    names, places, strangers, ours = [], [], [], set()
-    for path, neighbours in participant_files(output_dir):
-        is_record = path.name.endswith(_RECORDS)
-        if path.name.lower().endswith(".json") and not is_record:
-            continue
-        name = parse_any_case(path.name)
-        if name is None or not {"sub", "task"} <= name.entities.keys():
-            strangers.append(path)
-            continue
-        names.append(name)
-        places.append((path, neighbours))
-        if is_record and "MegrelFormat" in read_sidecar(path, notes):
-            ours.add(name.stem)
-    named = zip(respelled(names, ours, notes), places, strict=True)
-    return [(name, *place) for name, place in named], strangers
+def _named_files(output_dir: Path, notes: Notes) -> tuple[list[NamedFile], list[Path]]:
+    """The results, and the files that are none."""
+    files, strangers, ours = [], [], set()
+    for folder, names in participant_folders(output_dir):
+        neighbours = set(names)
+        for name in names:
+            is_record = name.endswith(_RECORDS)
+            if name.lower().endswith(".json") and not is_record:
+                continue
+            if not (file := named_file(folder, name, neighbours)):
+                strangers.append(folder / name)
+                continue
+            files.append(file)
+            if is_record and "MegrelFormat" in read_sidecar(file.path, notes):
+                ours.add(file.stem)
+    return respelled(files, ours, notes), strangers
 
 
 def _holds_features(name: ResultName) -> bool:
@@ -106,9 +105,13 @@ def _holds_features(name: ResultName) -> bool:
     return name.extension == ".tsv" and (name.suffix != "relmat" or bool(name.meas and name.desc))
 
 
-def _absorb(recording: StoredRecording, kind: Kind, path: Path, notes: Notes) -> dict[str, Any]:
+def _absorb(
+    recording: StoredRecording, kind: Kind, path: Path | str, notes: Notes
+) -> dict[str, Any]:
     """Read a JSON file of the recording, and note how its results were made."""
     content = read_sidecar(path, notes)
+    # The list of a recording's files is most of its qc.json.
+    content.pop("Outputs", None)
     if "MegrelFormat" in content:
         recording.is_ours = True
         if content["MegrelFormat"] not in range(1, FORMAT_VERSION + 1):
@@ -121,7 +124,7 @@ def _absorb(recording: StoredRecording, kind: Kind, path: Path, notes: Notes) ->
     if content.get("SettingsHash"):
         recording.hashes.add(str(content["SettingsHash"]))
     if content.get("NoiseReference"):
-        recording.noise_references[kind] = str(content["NoiseReference"])
+        recording.noise_references[kind] = sys.intern(str(content["NoiseReference"]))
     if content.get("BandsHz"):
         recording.band_sets[kind] = json.dumps(content["BandsHz"], sort_keys=True)
     if kind.data == "floor" and kind.suffix == "power" and "Seconds" in content:
@@ -129,16 +132,18 @@ def _absorb(recording: StoredRecording, kind: Kind, path: Path, notes: Notes) ->
     return content
 
 
-def read_sidecar(path: Path, notes: Notes) -> dict[str, Any]:
-    # There is one for every table, and the tolerant reader takes several times as long.
+def read_sidecar(path: Path | str, notes: Notes) -> dict[str, Any]:
+    # There is one for every table. The tolerant reader, and even a `Path`, takes longer than this.
     try:
-        if path.is_file() and path.stat().st_size <= MAX_STRUCTURED_BYTES:
-            content = json.loads(path.read_bytes())
+        status = os.stat(path)  # noqa: PTH116
+        if stat.S_ISREG(status.st_mode) and status.st_size <= MAX_STRUCTURED_BYTES:
+            with open(path, "rb", buffering=0) as file:  # noqa: PTH123
+                content = json.loads(file.read())
             if isinstance(content, dict) and "MegrelFormat" in content:
                 return content
     except (OSError, ValueError, RecursionError):
         pass
-    return read_json(path, notes)
+    return read_json(Path(path), notes)
 
 
 def _refuse_twins(recordings: list[StoredRecording]) -> None:

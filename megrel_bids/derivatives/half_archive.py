@@ -9,6 +9,7 @@ the path ``P_halves.npz/half1/<name>``.
 import csv
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from megrel_bids.arrays import FloatArray
-from megrel_bids.derivatives.archives import ARCHIVE, read_arrays
+from megrel_bids.derivatives.archive_index import read_indexed
+from megrel_bids.derivatives.archives import ARCHIVE
 from megrel_bids.derivatives.names import SENSORS, ResultName
 from megrel_bids.derivatives.tsv import table_text
 from megrel_bids.derivatives.writing import ResultWriter, Sidecar
@@ -85,30 +87,43 @@ def _as_bytes(text: str) -> NDArray[np.uint8]:
 
 
 def is_archived(path: Path) -> bool:
-    return path.parent.name in HALVES and path.parents[1].suffix == ARCHIVE
+    parts = path.parts
+    return len(parts) > 2 and parts[-2] in HALVES and parts[-3].endswith(ARCHIVE)
 
 
 def archived_matrix(path: Path) -> tuple[tuple[str, ...], FloatArray]:
     """As `read_matrix`."""
     text, values = _read(path, f"nodes/{path.name.partition('_')[0]}")
-    nodes = tuple(text.split("\n"))
+    nodes = _nodes(text)
     _check_size(path, values, len(nodes) * (len(nodes) - 1) // 2)
     return nodes, values
 
 
 def archived_table(path: Path) -> tuple[tuple[str, ...], tuple[str, ...], FloatArray]:
     """As `read_long_table`."""
-    text, values = _read(path, f"{path.parent.name}/{path.name}.keys")
-    lines = text.removesuffix("\n").split("\n")
-    if '"' in text:
+    text, values = _read(path, f"{path.parts[-2]}/{path.name}.keys")
+    header, keys = _header_and_keys(text)
+    _check_size(path, values, len(keys))
+    return header, keys, values
+
+
+@lru_cache(maxsize=16)
+def _nodes(text: bytes) -> tuple[str, ...]:
+    return tuple(text.decode(errors="replace").split("\n"))
+
+
+@lru_cache(maxsize=16)
+def _header_and_keys(text: bytes) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """Most recordings have the same keys, and share the result."""
+    lines = text.decode(errors="replace").removesuffix("\n").split("\n")
+    if b'"' in text:
         lines = list(map("\t".join, csv.reader(lines, delimiter="\t")))
-    _check_size(path, values, len(lines) - 1)
-    return tuple(lines[0].split("\t")), tuple(lines[1:]), values
+    return tuple(lines[0].split("\t")), tuple(lines[1:])
 
 
-def _read(path: Path, keys: str) -> tuple[str, FloatArray]:
-    text, values = read_arrays(path.parents[1], keys, f"{path.parent.name}/{path.name}")
-    return text.tobytes().decode(errors="replace"), values.astype(float)
+def _read(path: Path, keys: str) -> tuple[bytes, FloatArray]:
+    text, values = read_indexed(path.parents[1], keys, "/".join(path.parts[-2:]))
+    return text.tobytes(), values.astype(float)
 
 
 def _check_size(path: Path, values: FloatArray, size: int) -> None:

@@ -7,6 +7,7 @@ from typing import Any
 
 from megrel_bids.derivatives.half_archive import HALVES
 from megrel_bids.derivatives.names import ResultName
+from megrel_bids.derivatives.result_files import ResultFiles
 from megrel_bids.derivatives.stored_recording import Kind, StoredRecording
 from megrel_bids.errors import MegrelError
 
@@ -26,7 +27,7 @@ def take_in_halves(recording: StoredRecording, archive: Path, sidecar: dict[str,
     for kind in [kind for kind in recording.files if kind in recording.halves[1] and not kind.data]:
         for half in HALVES:
             own = _variant(kind, half)
-            recording.files[own] = archive / half / recording.halves[1][kind]
+            recording.files.add(own, f"{archive}/{half}/", recording.halves[1][kind])
             for facts in (recording.noise_references, recording.band_sets):
                 if kind in facts:
                     facts[own] = facts[kind]
@@ -53,8 +54,10 @@ def as_two_recordings(recording: StoredRecording) -> list[StoredRecording]:
     archive, archived = recording.halves or (Path(), {})
     found = []
     for half in HALVES:
-        own = {kind: archive / half / name for kind, name in archived.items()}
-        variants = {replace(k, data=""): p for k, p in recording.files.items() if k.data == half}
+        files = ResultFiles()
+        for kind in filter(archived.__contains__, recording.files):
+            files.add(kind, f"{archive}/{half}/", archived[kind])
+        files.take(recording.files, {_variant(k, ""): k for k in recording.files if k.data == half})
         atlas = {kind: path for kind, path in recording.attachments.items() if not kind.data}
         qc = dict(recording.qc or {}, AnalysedSeconds=recording.seconds_of_half)
         # Each half has a half of the room, so the two share no noise.
@@ -63,9 +66,9 @@ def as_two_recordings(recording: StoredRecording) -> list[StoredRecording]:
             replace(
                 recording,
                 qc=qc,
-                files={kind: own[kind] for kind in recording.files if kind in own} | variants,
+                files=files,
                 attachments={k: p for k, p in atlas.items() if k.suffix == "regions"}
-                | {kind: own[kind] for kind in recording.attachments if kind in own},
+                | {k: archive / half / archived[k] for k in recording.attachments if k in archived},
                 floor_seconds=recording.floor_seconds / 2,
                 halves=None,
             )

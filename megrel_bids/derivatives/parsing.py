@@ -2,14 +2,14 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
 
-from megrel_bids.arrays import FloatArray
+from megrel_bids.arrays import FloatArray, IntArray
 from megrel_bids.derivatives.half_archive import archived_matrix, archived_table, is_archived
-from megrel_bids.derivatives.spellings import folded, tidy
+from megrel_bids.derivatives.spellings import Names, folded, tidy
 from megrel_bids.derivatives.tsv import MISSING, cell_text
 from megrel_bids.errors import MegrelError
 from megrel_bids.limits import MAX_NODES
@@ -27,12 +27,22 @@ def read_matrix(path: Path, notes: Notes) -> tuple[tuple[str, ...], FloatArray]:
     """The nodes of a symmetric matrix, and its upper triangle, row by row."""
     if is_archived(path):
         return archived_matrix(path)
-    nodes, matrix = _plain_matrix(_plain_lines(path)) or _any_matrix(path, notes)
-    above = ~np.tri(len(nodes), dtype=bool)
-    upper, lower = matrix[above], matrix.T[above]
-    if not np.array_equal(upper, lower, equal_nan=True):
-        upper = _reconcile(upper, lower, path, notes)
-    return tuple(map(cell_text, nodes)), upper
+    if plain := _plain_matrix(path):
+        nodes, matrix = plain
+    else:
+        names, matrix = _any_matrix(path, notes)
+        nodes = tuple(map(cell_text, names))
+    upper, lower = matrix.ravel()[_triangles(len(nodes))]
+    if not (upper == lower).all() and not np.array_equal(upper, lower, equal_nan=True):
+        return nodes, _reconcile(upper, lower, path, notes)
+    return nodes, upper.copy()
+
+
+@lru_cache(maxsize=4)
+def _triangles(size: int) -> IntArray:
+    """Shape (2, links): where each link lies in a flattened matrix, and where its mirror does."""
+    rows, columns = np.triu_indices(size, 1)
+    return np.array([rows * size + columns, columns * size + rows])
 
 
 def read_long_table(
@@ -41,12 +51,9 @@ def read_long_table(
     """The names of the key columns, each row's keys joined by tabs, and the ``value`` column."""
     if is_archived(path):
         return archived_table(path)
-    lines = _plain_lines(path)
-    if len(lines) > 1 and lines[0].endswith("\tvalue"):
-        keys, _, cells = zip(*(line.rpartition("\t") for line in lines[1:]), strict=True)
-        values = _plain_numbers(cells, (len(cells), 1))
-        if values is not None and lines[0] not in lines[1:]:
-            return tuple(lines[0].split("\t")[:-1]), keys, values[:, 0]
+    header, body = _header_and_body(path)
+    if header[-1:] == ("value",) and header[1:] and (plain := _plain_rows(body, 1)):
+        return header[:-1], *plain
     columns = read_columns(path, notes, required=["value"])
     numbers = _numbers(columns.pop("value"), path, notes)
     if not len(numbers):
@@ -62,39 +69,74 @@ def has_values(path: Path) -> bool:
     return "value" in names and len(names) > 1
 
 
-def _plain_lines(path: Path) -> list[str]:
-    """The lines of a file that needs no decoding or unquoting; otherwise none."""
-    if require_file(path) > _MAX_FAST_BYTES:
-        return []
+def _header_and_body(path: Path) -> tuple[Names, memoryview]:
+    """The header has no cells if the file needs decoding or unquoting."""
     try:
-        text = path.read_bytes().decode()
-    except (OSError, UnicodeDecodeError):
-        return []
-    if any(sign in text for sign in '"\r\ufeff\x00') or not text.endswith("\n"):
-        return []
-    return text[:-1].split("\n")
+        content = path.read_bytes() if require_file(path) <= _MAX_FAST_BYTES else b""
+    except OSError:
+        content = b""
+    start = content.find(b"\n") + 1 if content.endswith(b"\n") else 0
+    return _split(content[:start], "\t"), memoryview(content)[start:]
 
 
-def _plain_numbers(lines: Sequence[str], shape: tuple[int, int]) -> FloatArray | None:
-    if not all(lines):
+@lru_cache(maxsize=16)
+def _split(line: bytes, separator: str) -> Names:
+    """Nothing unless it is plain text. Most files have the same names, and share the result."""
+    try:
+        text = line.decode()
+    except UnicodeDecodeError:
+        return ()
+    if not text or any(sign in text for sign in '"\r\ufeff\x00'):
+        return ()
+    return tuple(text[:-1].split(separator))
+
+
+def _plain_rows(body: memoryview, width: int) -> tuple[Names, FloatArray] | None:
+    """Each line's key, and the `width` numbers of one line after another."""
+    # Imported here, so that finding results does not load Numba.
+    from megrel_bids.derivatives.number_scanner import scan_rows
+
+    text = np.frombuffer(body, np.uint8)
+    size = np.count_nonzero(text == ord("\n")) * width
+    if size > len(text):
+        return None
+    keys, values, others = np.empty_like(text), np.empty(size), np.empty((size, 3), np.int64)
+    n_keys, n_values, n_others = scan_rows(text, width, keys, values, others)
+    if not n_values or not (names := _split(keys[:n_keys].tobytes(), "\n")):
+        return None
+    if n_others:
+        cells = [body[start:end] for start, end in others[:n_others, 1:].tolist()]
+        if (numbers := _unusual_numbers(cells)) is None:
+            return None
+        values[others[:n_others, 0]] = numbers
+    return names, values
+
+
+def _unusual_numbers(cells: list[memoryview]) -> FloatArray | None:
+    text = b"\t".join(cells)
+    if not text.strip() or b"\r" in text:
         return None
     try:
-        lines = [line.replace(MISSING, "nan") for line in lines]
-        values = np.loadtxt(lines, delimiter="\t", comments=None, ndmin=2)
+        line = text.decode().replace(MISSING, "nan")
+        values = np.loadtxt([line], delimiter="\t", comments=None, ndmin=1)
     except ValueError:
         return None
-    return values if values.shape == shape and not np.isinf(values).any() else None
+    return values if len(values) == len(cells) and not np.isinf(values).any() else None
 
 
-def _plain_matrix(lines: list[str]) -> tuple[list[str], FloatArray] | None:
-    if len(lines) < 3:
+def _plain_matrix(path: Path) -> tuple[Names, FloatArray] | None:
+    header, body = _header_and_body(path)
+    if len(header) < 3 or not (plain := _plain_rows(body, len(header) - 1)):
         return None
-    nodes = [name.strip() for name in lines[0].split("\t")[1:]]
-    names, _, rows = zip(*(line.partition("\t") for line in lines[1:]), strict=True)
-    if list(names) != nodes or len(set(nodes)) < len(nodes):
-        return None
-    values = _plain_numbers(rows, (len(nodes), len(nodes)))
-    return None if values is None else (nodes, values)
+    nodes = _nodes(header, plain[0])
+    return (nodes, plain[1]) if nodes else None
+
+
+@lru_cache(maxsize=16)
+def _nodes(header: Names, rows: Names) -> Names:
+    """Nothing unless the rows are the columns, each once."""
+    is_square = rows == tuple(name.strip() for name in header[1:]) and len(set(rows)) == len(rows)
+    return tuple(map(cell_text, rows)) if is_square else ()
 
 
 def _any_matrix(path: Path, notes: Notes) -> tuple[list[str], FloatArray]:

@@ -8,6 +8,7 @@ from typing import Any, Literal, TypeAlias
 
 from megrel_bids.dataset.repeats import Entities
 from megrel_bids.derivatives.names import ResultName
+from megrel_bids.derivatives.result_files import ResultFiles
 from megrel_bids.version import METHODS_REVISION
 
 Kind: TypeAlias = ResultName
@@ -22,7 +23,7 @@ class StoredRecording:
     ----------
     qc, failure : dict or None
         The content of its ``qc.json`` and ``failure.json``.
-    files : dict
+    files : mapping
         Its tables and maps of features.
     attachments : dict
         Its other results that the group level reads, such as windowed graphs.
@@ -46,7 +47,7 @@ class StoredRecording:
     entities: Entities
     qc: dict[str, Any] | None = None
     failure: dict[str, Any] | None = None
-    files: dict[Kind, Path] = field(default_factory=dict)
+    files: ResultFiles = field(default_factory=ResultFiles)
     attachments: dict[Kind, Path] = field(default_factory=dict)
     noise_references: dict[Kind, str] = field(default_factory=dict)
     band_sets: dict[Kind, str] = field(default_factory=dict)

@@ -11,6 +11,7 @@ from pathlib import Path
 from megrel_bids.derivatives.feature_reader import Features
 from megrel_bids.derivatives.names import SCRAMBLED, ResultName
 from megrel_bids.derivatives.networks import REGIONS
+from megrel_bids.derivatives.result_files import ResultFiles
 from megrel_bids.derivatives.stored_recording import Kind, StoredRecording
 from megrel_bids.derivatives.writing import ResultWriter, Sidecar
 from megrel_bids.notes import SilentNotes, logger
@@ -21,14 +22,13 @@ from megrel_bids.reliability.study import Study, floor_of
 def scrambled_study(study: Study) -> Study | None:
     """It has the kinds that were scrambled in every recording that has them; None if none was."""
     recordings = study.cohort.recordings
-    complete: dict[Kind, bool] = {}
-    partly = set()
+    partly, lacking = set[Kind](), set[Kind]()
     for each in recordings:
         for kind in (*each.files, *each.attachments):
-            has = not kind.data and each.noise_references.get(floor_of(kind)) == SCRAMBLED
-            complete[kind] = complete.get(kind, True) and has
-            partly |= {kind} if has else set()
-    kinds = {kind for kind in partly if complete[kind]}
+            if not kind.data:
+                has = each.noise_references.get(floor_of(kind)) == SCRAMBLED
+                (partly if has else lacking).add(kind)
+    kinds = partly - lacking
     for where in sorted({kind.where for kind in partly - kinds}):
         study.leave_out(
             f"The comparison of some figures in {where} with scrambled data",
@@ -79,10 +79,10 @@ class _ScrambledCohort(Cohort):
 
 
 def _only_floors(recording: StoredRecording, kinds: set[Kind]) -> StoredRecording:
-    def floors(paths: dict[Kind, Path]) -> dict[Kind, Path]:
-        return {kind: paths[floor_of(kind)] for kind in paths if kind in kinds}
-
-    files, attachments = floors(recording.files), floors(recording.attachments)
+    floors = {kind: floor_of(kind) for kind in recording.files if kind in kinds}
+    files = ResultFiles().take(recording.files, floors)
+    own = recording.attachments
+    attachments = {kind: own[floor_of(kind)] for kind in own if kind in kinds}
     # The atlas is the same.
-    attachments |= {k: path for k, path in recording.attachments.items() if k.suffix == REGIONS}
+    attachments |= {k: path for k, path in own.items() if k.suffix == REGIONS}
     return replace(recording, files=files, attachments=attachments, noise_references={})

@@ -1,6 +1,7 @@
 """One kind of feature of a whole output folder, as one tidy table."""
 
 import warnings
+from collections import ChainMap
 from collections.abc import Collection
 from os import PathLike
 from pathlib import Path
@@ -78,7 +79,7 @@ def read_features(
         raise MegrelError(
             f"{folder} holds no finished participant-level results.", ExitCode.MISSING_INPUT
         )
-    files = [each.files | each.attachments for each in recordings]
+    files = [ChainMap(each.attachments, each.files) for each in recordings]
     kinds = sorted({kind for own in files for kind in own if kind.extension == ".tsv"})
     kinds = _narrowed(
         kinds, "feature", "suffix", "relmat" if feature == "connectivity" else feature
