@@ -18,7 +18,7 @@ def run(study: Study) -> None:
     if terms.empty:
         study.leave_out("The covariate model", "no covariate is known and varies")
         return
-    cohort, parts, n_sets = study.cohort, [], 0
+    cohort, parts, names, n_sets = study.cohort, [], [], 0
     owners = np.repeat(np.arange(len(cohort.participants)), len(cohort.repeats))
     for stack in study.repeated(cohort.kinds()):
         sets = FeatureSets.of(stack)
@@ -27,7 +27,8 @@ def run(study: Study) -> None:
         for keys, values in zip(sets.keys.to_dict("records"), levels.T, strict=True):
             model = covariate_model(values, terms, owners, study.options.confidence)
             if model is not None:
-                parts.append(pd.DataFrame(keys | model.to_dict("list")))
+                parts.append(model)
+                names += [keys] * len(model)
     if len(parts) < n_sets:
         study.leave_out(
             f"The covariate model of {n_sets - len(parts)} of {n_sets} sets of features",
@@ -35,7 +36,7 @@ def run(study: Study) -> None:
         )
     if not parts:
         return
-    table = pd.concat(parts, ignore_index=True)
+    table = pd.DataFrame(names).join(pd.concat(parts, ignore_index=True))
     family = table["feature"].where(table["feature"].isin(_TESTED_APART), "")
     table.insert(table.columns.get_loc("p") + 1, "q", table["p"].groupby(family).transform(fdr))
     study.write("covariates", [table], f"Each set's mean against the covariates. {GEOMETRIC}")

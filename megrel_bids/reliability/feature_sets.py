@@ -47,6 +47,8 @@ class FeatureSets:
 
     def means(self, values: FloatArray) -> FloatArray:
         """From (..., features) to (..., sets), passing over NaN."""
+        if len(self.keys) == 1:
+            return mean(values, -1)[..., np.newaxis]
         sets = range(len(self.keys))
         return np.stack([mean(values[..., self.index == each], -1) for each in sets], axis=-1)
 
@@ -77,7 +79,9 @@ class FeatureSets:
         logarithms already.
         """
         is_power = (self.keys["feature"] == "power") & self.keys["measure"].isin(LOGARITHMS)
-        geometric = is_power.to_numpy() & (self.counts(np.sum(values < 0, axis=(0, 1))) == 0)
+        geometric = is_power.to_numpy()
+        if geometric.any():
+            geometric = geometric & (self.counts(np.sum(values < 0, axis=(0, 1))) == 0)
         if geometric.any():
             logarithms = np.log(np.where(values > 0, values, np.nan))
             values = np.where(geometric[self.index], logarithms, values)

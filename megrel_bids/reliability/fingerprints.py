@@ -2,14 +2,15 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from megrel_bids.arrays import FloatArray
+from megrel_bids.arrays import FloatArray, IntArray
 from megrel_bids.derivatives.parsing import read_long_table
-from megrel_bids.derivatives.spellings import folded
+from megrel_bids.derivatives.spellings import Names, folded
 from megrel_bids.derivatives.stored_recording import Kind
 from megrel_bids.derivatives.tsv import MISSING
 from megrel_bids.errors import MegrelError
@@ -72,32 +73,44 @@ def _shapes(study: Study, files: Files) -> FloatArray:
     read = {index: _log_spectra(study, path, grid) for index, path in files.items()}
     nodes = list(dict.fromkeys(node for each in read.values() for node in each))
     values = np.full((len(study.cohort.recordings), len(nodes), len(grid)), np.nan)
+    absent = np.full(len(grid), np.nan)
     for index, spectra in read.items():
-        values[index] = [spectra.get(node, grid * np.nan) for node in nodes]
-    known = ~np.isnan(values)
-    shared = known.any(axis=1)[list(read)].all(axis=0)
+        values[index] = [spectra.get(node, absent) for node in nodes]
+        spectra.clear()
+    shared = (~np.isnan(values)).any(axis=1)[list(read)].all(axis=0)
     if shared.sum() < len(grid) / 2:
         raise MegrelError(f"the recordings share under half of {low:g}–{high:g} Hz")
     if not shared.all():
         study.notes.warn(
             "Spectra were compared over only the frequencies that all recordings have."
         )
-    values = values[..., shared]
-    return (values - values.mean(axis=2, keepdims=True)).reshape(len(values), -1)
+        values = values[..., shared]
+    values -= values.mean(axis=2, keepdims=True)
+    return values.reshape(len(values), -1)
 
 
 def _log_spectra(study: Study, path: Path, grid: FloatArray) -> dict[str, FloatArray]:
     """By node. Recordings at different sampling rates have slightly different bins."""
     header, keys, power = read_long_table(path, study.notes)
     try:
-        rows = pd.DataFrame([key.split("\t") for key in keys], columns=[h.lower() for h in header])
-        frequencies, nodes = rows["frequency"].to_numpy(float), rows.groupby("node").indices
+        nodes = _bins(header, keys)
     except (KeyError, ValueError):
         raise MegrelError(f"{path.name} needs the columns node, frequency and value") from None
     if (power < 0).any():
         raise MegrelError(f"{path.name} has negative values, so it holds no densities")
-    logarithms, spectra = np.log10(np.where(power > 0, power, np.nan)), {}
-    for node, own in nodes.items():
-        own = own[np.argsort(frequencies[own])]
-        spectra[folded(node)] = np.interp(grid, frequencies[own], logarithms[own], np.nan, np.nan)
-    return spectra
+    logarithms = np.log10(np.where(power > 0, power, np.nan))
+    return {
+        node: np.interp(grid, frequencies, logarithms[rows], np.nan, np.nan)
+        for node, (rows, frequencies) in nodes.items()
+    }
+
+
+@lru_cache(maxsize=4)
+def _bins(header: Names, keys: Names) -> dict[str, tuple[IntArray, FloatArray]]:
+    """Each node's rows and their frequencies, ascending. Most recordings share the result."""
+    table = pd.DataFrame([key.split("\t") for key in keys], columns=[h.lower() for h in header])
+    frequencies, bins = table["frequency"].to_numpy(float), {}
+    for node, own in table.groupby("node").indices.items():
+        rows = own[np.argsort(frequencies[own])]
+        bins[folded(node)] = rows, frequencies[rows]
+    return bins

@@ -1,9 +1,10 @@
 """One condition's recordings, with any kind of feature as (participants, repeats, features)."""
 
+import hashlib
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import cached_property, reduce
 from pathlib import Path
 
 import numpy as np
@@ -12,14 +13,17 @@ import pandas as pd
 from megrel_bids.arrays import BoolArray, FloatArray, IntArray
 from megrel_bids.derivatives.catalogue import MAP_SUFFIXES
 from megrel_bids.derivatives.feature_reader import FeatureReader, Features
+from megrel_bids.derivatives.half_archive import HALVES
 from megrel_bids.derivatives.parsing import has_values
 from megrel_bids.derivatives.stored_recording import Kind, StoredRecording
 from megrel_bids.features.registry import MEASURES, ROOM_FLOORED, TABLES
 from megrel_bids.notes import Notes
 from megrel_bids.reliability.logarithms import with_logarithms
 
-# Parsing text is the slowest step, so no file is read twice. Past this much, arrays wait on disk.
-_MEMORY_BYTES = 400 * 2**20
+# Past this much, arrays wait on disk: loading one is many times quicker than parsing it again.
+_MEMORY_BYTES = 256 * 2**20
+# These variants are most of the values, and are wanted once or twice: they do not go to disk.
+_SELDOM_WANTED = ("first", *HALVES)
 _WITHOUT_REFERENCE = [name for name, each in MEASURES.items() if each.over != "noise"]
 _SHARES_OF_BANDS = [name for name, each in MEASURES.items() if each.over == "bands"]
 
@@ -36,13 +40,18 @@ class Stack:
     ids, keys
         As in `Features`.
     values : array, shape (participants, repeats, features)
-        NaN is missing. The recordings within one repeat are averaged.
+        NaN is missing. The recordings within one repeat are averaged. It may be read-only.
     """
 
     kind: Kind
     ids: IntArray
     keys: pd.DataFrame
     values: FloatArray
+
+    @cached_property
+    def digest(self) -> tuple[tuple[int, ...], bytes]:
+        """Equal for equal values."""
+        return self.values.shape, hashlib.sha256(np.ascontiguousarray(self.values).data).digest()
 
 
 class Cohort:
@@ -81,10 +90,10 @@ class Cohort:
         self._bytes = 0
 
     def _find_kinds(self) -> list[Kind]:
-        examples = {kind: path for each in self.recordings for kind, path in each.files.items()}
-        for kind, path in list(examples.items()):
+        examples = {kind: each for each in self.recordings for kind in each.files}
+        for kind, example in list(examples.items()):
             is_known = kind.suffix in ("relmat", *TABLES, *MAP_SUFFIXES)
-            if not is_known and not has_values(path):
+            if not is_known and not has_values(path := example.files[kind]):
                 self._notes.warn(f"Tables like {path.name} have no `value` column: left out.")
                 del examples[kind]
         return sorted(examples, key=lambda kind: (kind.suffix != "relmat", kind))
@@ -118,7 +127,7 @@ class Cohort:
 
     def stack(self, kind: Kind) -> Stack:
         features = self.features(kind)
-        return Stack(kind, features.ids, features.keys, self.by_repeat(features.values))
+        return Stack(kind, features.ids, features.keys, self._stacked(features.values))
 
     def matched(self, kinds: Sequence[Kind]) -> list[Stack]:
         """Several kinds of one place, each cut to the features and recordings that all have."""
@@ -131,9 +140,21 @@ class Cohort:
         ]
         missing = reduce(np.logical_or, map(np.isnan, arrays))
         return [
-            Stack(kind, ids, keys, self.by_repeat(np.where(missing, np.nan, values)))
+            Stack(kind, ids, keys, self._stacked(_without(values, missing)))
             for kind, values in zip(kinds, arrays, strict=True)
         ]
+
+    def _stacked(self, values: FloatArray) -> FloatArray:
+        """As `by_repeat`, but with no copy if the recordings already stand in a stack's order."""
+        if not self._is_in_order:
+            return self.by_repeat(values)
+        stacked = values.reshape(len(self.participants), len(self.repeats), values.shape[1])
+        stacked.flags.writeable = False
+        return stacked
+
+    @cached_property
+    def _is_in_order(self) -> bool:
+        return self.cells == list(np.ndindex(len(self.participants), len(self.repeats)))
 
     def by_repeat(self, values: FloatArray) -> FloatArray:
         """From (recordings, ...) to (participants, repeats, ...), averaging within a repeat."""
@@ -179,9 +200,10 @@ class Cohort:
         if kind.suffix == "power":
             features = with_logarithms(kind, features, self._notes)
         features.values.flags.writeable = False
-        self._read[kind] = features
-        self._bytes += features.values.nbytes
-        if self._bytes > _MEMORY_BYTES:
+        if self._bytes + features.values.nbytes <= _MEMORY_BYTES:
+            self._read[kind] = features
+            self._bytes += features.values.nbytes
+        elif not kind.data.startswith(_SELDOM_WANTED):
             self._on_disk[kind] = self._scratch / f"{len(self._on_disk)}.npy"
             np.save(self._on_disk[kind], features.values)
             self._read[kind] = replace(features, values=np.empty((0, 0)))
@@ -251,8 +273,14 @@ class Cohort:
         return kept
 
 
+def _without(values: FloatArray, missing: BoolArray) -> FloatArray:
+    return values if np.isnan(values[missing]).all() else np.where(missing, np.nan, values)
+
+
 def mean(values: FloatArray, axis: int | tuple[int, ...]) -> FloatArray:
     """The mean of the values that are not NaN; NaN, with no warning, if there are none."""
-    present = ~np.isnan(values)
+    absent = np.isnan(values)
+    if values.size and not absent.any():
+        return np.mean(values, axis=axis)
     with np.errstate(invalid="ignore"):
-        return np.sum(values, axis=axis, where=present) / present.sum(axis=axis)
+        return np.sum(values, axis=axis, where=~absent) / np.sum(~absent, axis=axis)

@@ -1,8 +1,8 @@
 """What an analysis is given: a cohort, the settings, and a place for its results."""
 
-import hashlib
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +25,8 @@ from megrel_bids.settings.all_settings import Settings
 
 MIN_PARTICIPANTS = 3
 MIN_LINKS = 3
+# The ICCs of so many features, at 88 bytes each, are kept for the next analysis that asks.
+_KEPT_ICCS = 2**20
 _UPPER_BOUND = (
     "The halves of one recording: an upper bound on test-retest reliability at their length"
 )
@@ -55,7 +57,9 @@ class Study:
 
     def __post_init__(self) -> None:
         self.options = self.settings.reliability
-        self._resampled: dict[bytes, Resampled] = {}
+        # Several analyses ask for the same, and a stack's digest costs far less than either.
+        self._resampled: dict[Hashable, Resampled] = {}
+        self._iccs: dict[Hashable, IccResult] = {}
 
     @property
     def is_split(self) -> bool:
@@ -103,15 +107,20 @@ class Study:
             yield stack.kind, maps
 
     def icc(self, stack: Stack) -> IccResult:
-        return icc(stack.values, self.options.icc_form, self.options.confidence)
+        """Callers share the result, so it is read-only."""
+        if known := self._iccs.get(stack.digest):
+            return known
+        result = icc(stack.values, self.options.icc_form, self.options.confidence)
+        for array in vars(result).values():
+            array.flags.writeable = False
+        if sum(each.icc.size for each in (result, *self._iccs.values())) <= _KEPT_ICCS:
+            self._iccs[stack.digest] = result
+        return result
 
     def mean_icc(self, stack: Stack, sets: FeatureSets) -> Resampled:
         """Stacks with the same missing values get the same draws, so their results are paired."""
         form, bootstraps = self.options.icc_form, self.options.bootstraps
-        # Several analyses ask for the same, and a digest costs far less than a bootstrap.
-        digest = hashlib.sha256(np.ascontiguousarray(stack.values).data)
-        digest.update(sets.index.tobytes())
-        if (key := digest.digest()) not in self._resampled:
+        if (key := (stack.digest, sets.index.tobytes())) not in self._resampled:
             seed = self.settings.random_seed
             self._resampled[key] = bootstrap_mean_icc(
                 stack.values, sets.index, form, bootstraps, seed
@@ -172,6 +181,7 @@ def attachments(study: Study, suffix: str, controls: bool = False) -> Iterator[t
         yield kind, found[kind]
 
 
+@cache
 def floor_of(kind: Kind) -> Kind:
     return replace(kind, data="floor")
 

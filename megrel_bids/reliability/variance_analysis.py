@@ -83,7 +83,8 @@ def _split(study: Study, stack: Stack) -> pd.DataFrame | None:
     levels = _Levels.of(
         [cohort.cells[row][0] for row in rows], [r.entities.session for r in recordings]
     )
-    values, gaps = values[rows], gaps[rows]
+    if len(rows) < len(values):
+        values, gaps = values[rows], gaps[rows]
     halved = ~np.isnan(gaps).all(axis=1)
     n_halved = levels.n_repeated if study.is_split else len(set(levels.person[halved]))
     if n_halved < MIN_PARTICIPANTS:
@@ -124,10 +125,15 @@ def _recordings(study: Study, stack: Stack) -> tuple[FloatArray, FloatArray]:
     for kind in filter(study.cohort.__contains__, kinds):
         half = study.cohort.features(kind)
         places = pd.Index(half.ids).get_indexer(stack.ids)
-        halves.append(np.where(places >= 0, half.values[:, places], np.nan))
+        is_alike = np.array_equal(half.ids, stack.ids)
+        own = half.values
+        halves.append(own if is_alike else np.where(places >= 0, own[:, places], np.nan))
     if len(halves) < 2:
         return values, np.full(values.shape, np.nan)
-    return values, np.where(np.isnan(values), np.nan, (halves[0] - halves[1]) / 2)
+    gaps = halves[0] - halves[1]
+    gaps /= 2
+    gaps[np.isnan(values)] = np.nan
+    return values, gaps
 
 
 def _four_shares(

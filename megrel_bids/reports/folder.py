@@ -140,11 +140,12 @@ class Folder:
 
     @cached_property
     def quality(self) -> dict[str, Json]:
-        """Each finished recording's ``qc.json``, by stem."""
+        """Each finished recording's ``qc.json`` by stem, without its long list of files."""
         found = {}
         for path in self.records("qc"):
             try:
-                found[path.name.removesuffix("_qc.json")] = read_json(path)
+                found[path.name.removesuffix("_qc.json")] = qc = read_json(path)
+                qc.pop("Outputs", None)
             except MegrelError as error:
                 # Another job may be replacing it, and must not stop this one's page.
                 logger.warning("The methods paragraph leaves out a recording: %s", error)

@@ -10,6 +10,8 @@ from megrel_bids.reliability.maths.floors import MOST, stable_shares
 from megrel_bids.reliability.stacks import Stack, mean
 from megrel_bids.reliability.study import Study, floor_of
 
+_PEOPLE_AT_ONCE = 8
+
 
 def noise_shares(study: Study, stack: Stack) -> dict[str, float]:
     """By measure. For a peak it is the share of the recordings' peaks where the room has one."""
@@ -21,7 +23,13 @@ def noise_shares(study: Study, stack: Stack) -> dict[str, float]:
     )
     paired = ~np.isnan(lines + room_lines).any(axis=0)
     lines = np.where(paired, lines, np.nan)
-    signal, share = without_noise(lines, room_lines, study.settings.spectrum.band)
+    signal, share = np.empty(lines.shape), np.empty(lines.shape[1:])
+    # Each value becomes a curve, so a large cohort goes in pieces.
+    for start in range(0, len(share), _PEOPLE_AT_ONCE):
+        who = slice(start, start + _PEOPLE_AT_ONCE)
+        signal[:, who], share[who] = without_noise(
+            lines[:, who], room_lines[:, who], study.settings.spectrum.band
+        )
     # Where the room is most of the power, all that is stable counts as the room's.
     drowned = mean(share, (0, 1)) >= MOST
     shares = {}

@@ -10,7 +10,7 @@ from megrel_bids.arrays import BoolArray, FloatArray
 FORMS = ("1,1", "2,1", "3,1")
 
 # Values are scaled to about 1, so a mean square below this is nothing but rounding.
-_ROUNDING = (8 * np.finfo(np.float64).eps) ** 2
+ROUNDING = (8 * np.finfo(np.float64).eps) ** 2
 _BLOCK_SIZE = 1 << 16
 
 Totals = Callable[[FloatArray], FloatArray]
@@ -68,6 +68,23 @@ def feature_blocks(values: FloatArray, weightings: int = 1) -> list[slice]:
     return [slice(start, start + step) for start in range(0, max(features, 1), step)]
 
 
+def in_pieces(statistic: Callable[..., FloatArray], *stacks: FloatArray) -> FloatArray:
+    """A statistic of each feature, taken a block at a time, so that no whole stack is copied.
+
+    Parameters
+    ----------
+    statistic : callable
+        From a block of each stack to an array of shape (..., features).
+    *stacks : array, shape (participants, repeats, features)
+
+    Returns
+    -------
+    array, shape (..., features)
+    """
+    blocks = feature_blocks(stacks[0])
+    return np.concatenate([statistic(*(s[..., block] for s in stacks)) for block in blocks], -1)
+
+
 def usable_values(values: FloatArray, form: str) -> BoolArray:
     """Which values enter the ICC.
 
@@ -85,10 +102,12 @@ def usable_values(values: FloatArray, form: str) -> BoolArray:
     bool array, shape (participants, repeats, features)
     """
     present = ~np.isnan(values)
+    if values.shape[1] > 1 and present.all():
+        return present
     if form != "1,1":
         wanted = 2 * present.sum(axis=0) >= present.any(axis=1).sum(axis=0)
         present = present & wanted & (present | ~wanted).all(axis=1, keepdims=True)
-    return present & (present.sum(axis=1, keepdims=True) > 1)
+    return present & (present.sum(axis=1, keepdims=True, dtype=np.int32) > 1)
 
 
 def mean_squares(values: FloatArray, form: str, weights: FloatArray) -> MeanSquares:
@@ -153,33 +172,91 @@ def jackknife_error(without_each: FloatArray, counted: BoolArray) -> FloatArray:
         return np.sqrt((n - 1) / n * np.sum(deviations**2, axis=0, where=counted))
 
 
-def _mean_squares(values: FloatArray, form: str, totals: Totals) -> MeanSquares:
-    used = usable_values(values, form)
-    data = np.where(used, values, 0.0)
-    # A power of two scales exactly, and keeps the squares of 1e-200 from vanishing.
-    scale = np.ldexp(1.0, np.frexp(np.abs(data).max(axis=(0, 1), initial=0.0))[1] - 1)
-    data /= scale
-    counts = used.sum(axis=1, dtype=np.float64)
-    centre = data.sum(axis=(0, 1)) / np.maximum(counts.sum(axis=0), 1)
-    data -= centre
-    data *= used
-    row_sums = data.sum(axis=1)
-    row_means = row_sums / np.maximum(counts, 1)
-    data -= row_means[:, None]
-    data *= used
+@dataclass(frozen=True)
+class Contributions:
+    """What each participant adds to the sums behind the mean squares.
 
-    # Features nearly always share their counts, which saves three of the sums.
-    if (counts == counts[:, :1]).all():
-        counts = counts[:, :1]
-    n, n_values = totals(np.sign(counts)), totals(counts)
+    Attributes
+    ----------
+    used, residuals : array, shape (participants, repeats, features)
+        Which values enter, and their distances from the participant's mean.
+    counts : array, shape (participants, features or 1)
+        Of the values used. Features nearly always share them, which saves three of the sums.
+    sums, between, within : array, shape (participants, features)
+        The sum of the values, its square over the count, and the sum of the squared residuals.
+    centre, scale : array, shape (features,)
+        The values were divided by `scale`, and then had `centre` taken off.
+    """
+
+    used: BoolArray
+    residuals: FloatArray
+    counts: FloatArray
+    sums: FloatArray
+    between: FloatArray
+    within: FloatArray
+    centre: FloatArray
+    scale: FloatArray
+
+    @classmethod
+    def of(cls, values: FloatArray, form: str) -> "Contributions":
+        """Take them from the values.
+
+        Parameters
+        ----------
+        values : array, shape (participants, repeats, features)
+            NaN is missing.
+        form : {"1,1", "2,1", "3,1"}
+
+        Returns
+        -------
+        Contributions
+        """
+        data = np.array(values, dtype=np.float64, order="C")
+        used = usable_values(data, form)
+        unused = np.flatnonzero(~used)
+        data.put(unused, 0.0)
+        # A power of two scales exactly, and keeps the squares of 1e-200 from vanishing.
+        scale = np.ldexp(1.0, np.frexp(np.abs(data).max(axis=(0, 1), initial=0.0))[1] - 1)
+        data /= scale
+        is_shared = not len(unused) or (used == used[..., :1]).all()
+        counts = (used[..., :1] if is_shared else used).sum(axis=1, dtype=np.float64)
+        centre = data.sum(axis=(0, 1)) / np.maximum(counts.sum(axis=0), 1)
+        data -= centre
+        data.put(unused, 0.0)
+        sums = data.sum(axis=1)
+        means = sums / np.maximum(counts, 1)
+        data -= means[:, None]
+        data.put(unused, 0.0)
+        within = np.einsum("prf,prf->pf", data, data)
+        return cls(used, data, counts, sums, sums * means, within, centre, scale)
+
+    def sizes(self, totals: Totals) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """The size of the table under each weighting.
+
+        Parameters
+        ----------
+        totals : callable
+
+        Returns
+        -------
+        n, n_values, k : array, shape (weightings, features or 1)
+            The participants, their values, and the effective number of repeats.
+        """
+        n, n_values = totals(np.sign(self.counts)), totals(self.counts)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return n, n_values, (n_values - totals(self.counts**2) / n_values) / (n - 1)
+
+
+def _mean_squares(values: FloatArray, form: str, totals: Totals) -> MeanSquares:
+    own = Contributions.of(values, form)
+    (n, n_values, k), centre, scale = own.sizes(totals), own.centre, own.scale
     with np.errstate(divide="ignore", invalid="ignore"):
-        k = (n_values - totals(counts**2) / n_values) / (n - 1)
-        offset = totals(row_sums) / n_values
-        rows = _denoised((totals(row_sums * row_means) - n_values * offset**2) / (n - 1))
-        within = _denoised(totals(np.einsum("prf,prf->pf", data, data)) / (n_values - n))
+        offset = totals(own.sums) / n_values
+        rows = _denoised((totals(own.between) - n_values * offset**2) / (n - 1))
+        within = _denoised(totals(own.within) / (n_values - n))
         columns, error, error_df = within, within, n_values - n
         if form != "1,1":
-            column_squares, error_squares = _split_within(data, used, totals, n)
+            column_squares, error_squares = _split_within(own.residuals, own.used, totals, n)
             error_df = (n - 1) * (k - 1)
             columns = _denoised(column_squares / (k - 1))
             error = _denoised(error_squares / error_df)
@@ -200,4 +277,5 @@ def _split_within(
 
 
 def _denoised(squares: FloatArray) -> FloatArray:
-    return np.where(squares < _ROUNDING, 0.0, squares)
+    squares[squares < ROUNDING] = 0.0
+    return squares

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import fdtrc, polygamma, stdtr
 
 from megrel_bids.arrays import BoolArray, FloatArray, IntArray
+from megrel_bids.reliability.maths.anova import in_pieces
 from megrel_bids.reliability.maths.icc_columns import fdr
 from megrel_bids.reliability.maths.intraclass import IccResult
 
@@ -74,12 +75,32 @@ def p_beyond_faint_floor(
     array, shape (features,)
         NaN unless the floor has under `NEGLIGIBLE` of the measure's variance.
     """
-    own, whole = (np.ma.masked_invalid(each).var(axis=(0, 1)) for each in (floor, real))
-    share = np.ma.filled(own / whole, np.nan)
+    own, whole = (in_pieces(_variance, each) for each in (floor, real))
+    share = own / np.where(whole > 0, whole, np.nan)
     share = np.where(share < NEGLIGIBLE, share, np.nan)
     n, k = result.n, result.k
     scaled = result.f * (1 - share) / (1 + (k - 1) * share)
     return np.asarray(fdtrc(n - 1, _error_df(result, form), scaled))
+
+
+def _variance(values: FloatArray) -> FloatArray:
+    n, _, squares = _moments(values.reshape(-1, values.shape[2]))
+    return squares / np.where(n > 0, n, np.nan)
+
+
+def _moments(values: FloatArray) -> FloatArray:
+    """Along the first axis, passing over NaN: the count, the mean, and the squares about it."""
+    n, mean = _count_and_mean(values)
+    deviations = values - mean
+    deviations[np.isnan(deviations)] = 0.0
+    return np.array([n, mean, np.einsum("pf,pf->f", deviations, deviations)])
+
+
+def _count_and_mean(values: FloatArray) -> tuple[FloatArray, FloatArray]:
+    absent = np.isnan(values)
+    n = len(values) - absent.sum(axis=0, dtype=np.float64)
+    with np.errstate(invalid="ignore"):
+        return n, np.where(absent, 0.0, values).sum(axis=0) / n
 
 
 def _error_df(result: IccResult, form: str) -> FloatArray:
@@ -116,14 +137,16 @@ def is_coupled(real: FloatArray, floor: FloatArray) -> BoolArray:
     -------
     bool array, shape (features,)
     """
-    excess = np.ma.masked_invalid(real - floor).mean(axis=1)
-    n = excess.count(axis=0)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        t = np.ma.filled(excess.mean(axis=0) / excess.std(axis=0, ddof=1), 0) * np.sqrt(n)
-        # A link whose strength differs much between people has a low t for that very reason.
-        usual = np.ma.median(excess.std(axis=0, ddof=1))
-        z = np.ma.filled(excess.mean(axis=0) / usual, 0) * np.sqrt(n)
+    n, excess, squares = in_pieces(_moments_of_excess, real, floor)
+    spread = np.sqrt(squares / np.where(n > 1, n - 1, np.nan))
+    # A link whose strength differs much between people has a low t for that very reason.
+    usual = np.median(spread[n > 1]) if (n > 1).any() else np.nan
+    t, z = (excess / np.where(each > 0, each, np.inf) * np.sqrt(n) for each in (spread, usual))
     return (n > 1) & ((stdtr(np.maximum(n - 1, 1), -t) < _COUPLED_P) | (z > _COUPLED_Z))
+
+
+def _moments_of_excess(real: FloatArray, floor: FloatArray) -> FloatArray:
+    return _moments(_count_and_mean((real - floor).swapaxes(0, 1))[1])
 
 
 def weighted_fdr(p: FloatArray, favoured: BoolArray) -> FloatArray:
@@ -172,22 +195,25 @@ def stable_shares(
     own : array, shape (sets,)
         The floor's own stable variance, over the measure's.
     """
-    whole, left, own = (
-        np.bincount(sets, _covariance_of_repeats(values)) for values in (real, real - floor, floor)
-    )
+    whole, left, own = (np.bincount(sets, each) for each in in_pieces(_covariances, real, floor))
     whole = np.where(whole > 0, whole, np.nan)
     return 1 - left / whole, own / whole
+
+
+def _covariances(real: FloatArray, floor: FloatArray) -> FloatArray:
+    return np.array([_covariance_of_repeats(each) for each in (real, real - floor, floor)])
 
 
 def _covariance_of_repeats(values: FloatArray) -> FloatArray:
     """Pooled over all pairs of repeats; 0 for a feature that has none."""
     products, freedom = np.zeros((2, values.shape[2]))
-    for pair in combinations(range(values.shape[1]), 2):
-        two = values[:, pair]
-        both = ~np.isnan(two).any(axis=1, keepdims=True)
-        n = both.sum(axis=(0, 1))
-        centred = np.where(both, two - np.sum(two, axis=0, where=both) / np.maximum(n, 1), 0)
-        products += np.sum(centred[:, 0] * centred[:, 1], axis=0)
+    for pair in combinations(values.swapaxes(0, 1), 2):
+        lacking = np.isnan(pair[0] + pair[1])
+        n, two = len(values) - lacking.sum(axis=0), np.array(pair)
+        np.copyto(two, 0.0, where=lacking)
+        two -= two.sum(axis=1, keepdims=True) / np.maximum(n, 1)
+        two[0][lacking] = 0.0
+        products += np.einsum("pf,pf->f", *two)
         freedom += np.maximum(n - 1, 0)
     return products / np.maximum(freedom, 1)
 

@@ -1,6 +1,6 @@
 """How well whole maps tell participants apart."""
 
-from itertools import permutations
+from itertools import combinations
 
 import numpy as np
 
@@ -27,18 +27,23 @@ def accuracy(maps: Maps) -> tuple[float, float]:
     accuracy, chance : float
         The share of hits, and the share that guessing gives. NaN if a map is flat.
     """
-    with np.errstate(divide="ignore", invalid="ignore"):
-        correlation = np.asarray(np.corrcoef(maps.values))
-    if np.isnan(correlation).any():
-        return np.nan, np.nan
+    units, owners = [], []
+    for repeat in np.unique(maps.repeat):
+        own = maps.values[maps.repeat == repeat].astype(np.float64, copy=False)
+        own -= own.mean(axis=1, keepdims=True)
+        lengths = np.sqrt(np.einsum("mf,mf->m", own, own))
+        if not (lengths > 0).all():
+            return np.nan, np.nan
+        own /= lengths[:, None]
+        units.append(own)
+        owners.append(maps.participant[maps.repeat == repeat])
     hits, chances = [], []
-    for first, second in permutations(np.unique(maps.repeat), 2):
-        probes, gallery = maps.repeat == first, maps.repeat == second
-        own = maps.participant[probes, None] == maps.participant[gallery]
-        scores = correlation[np.ix_(probes, gallery)]
-        best = scores >= scores.max(axis=1, keepdims=True) - _TIE
-        hits.append((best / best.sum(axis=1, keepdims=True))[own])
-        chances.append(np.full(own.sum(), 1 / gallery.sum()))
+    for first, second in combinations(range(len(units)), 2):
+        correlation, same = units[first] @ units[second].T, owners[first][:, None] == owners[second]
+        for scores, is_own in ((correlation, same), (correlation.T, same.T)):
+            best = scores >= scores.max(axis=1, keepdims=True) - _TIE
+            hits.append(best[is_own] / best.sum(axis=1)[np.nonzero(is_own)[0]])
+            chances.append(np.full(len(hits[-1]), 1 / scores.shape[1]))
     return float(np.concatenate(hits).mean()), float(np.concatenate(chances).mean())
 
 
@@ -59,9 +64,10 @@ def discriminability(maps: Maps) -> float:
         From 0 to 1. Chance is 0.5.
     """
     centred = _centred(maps.values)
-    products = centred @ centred.T
-    lengths = np.diag(products)
-    distances = lengths[:, None] + lengths - 2 * products
+    distances = centred @ centred.T
+    lengths = np.diag(distances).copy()
+    distances *= -2
+    distances += lengths[:, None] + lengths
     tie = _TIE * distances.max()
     same = maps.participant[:, None] == maps.participant
     shares = []
@@ -92,7 +98,7 @@ def i2c2(maps: Maps) -> float:
     for owner in owners:
         own = centred[maps.participant == owner]
         within += np.sum((own - own.mean(axis=0)) ** 2)
-    total = np.sum(centred**2) / (len(centred) - 1)
+    total = np.einsum("mf,mf->", centred, centred) / (len(centred) - 1)
     return float(1 - within / (len(centred) - len(owners)) / total) if total else np.nan
 
 
@@ -100,4 +106,5 @@ def _centred(values: FloatArray) -> FloatArray:
     """Less the mean map, and scaled to 1. Taking one map off first makes equal maps exactly 0."""
     centred = values - values[0]
     centred -= centred.mean(axis=0)
-    return centred / (np.abs(centred).max() or 1.0)
+    centred /= max(centred.max(), -centred.min()) or 1.0
+    return centred

@@ -3,12 +3,13 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.sparse import csr_array
 from scipy.special import stdtrit
 
 from megrel_bids.arrays import FloatArray, IntArray
 from megrel_bids.reliability.maths.anova import jackknife_error
 
-_BLOCK_SIZE = 1 << 18
+_BLOCK_SIZE = 1 << 15
 
 
 @dataclass(frozen=True)
@@ -85,13 +86,17 @@ def variance_shares(
     """
     people, n_sets = int(person.max()) + 1, int(sets.max()) + 1
     sums, members = np.zeros((6, people + 1, n_sets)), np.zeros((people, n_sets))
-    step = max(16, _BLOCK_SIZE // len(values))
+    owner = np.zeros(visit.max() + 1, np.int64)
+    owner[visit] = person
+    by_person, by_visit, by_owner = map(_adder, (person, visit, owner))
+    step = max(32, _BLOCK_SIZE // len(values))
     for block in (slice(start, start + step) for start in range(0, len(sets), step)):
         with np.errstate(invalid="ignore", divide="ignore"):
             # Power is 1e-27, and its squares must not vanish.
             size = np.fmax.reduce(np.abs(values[:, block]), axis=0)
-            of_person, of_visit, of_run = _components(values[:, block] / size, person, visit)
-            noise, within = _variance(gaps[:, block] / size, person), of_visit + of_run
+            scaled = values[:, block] / size
+            of_person, of_visit, of_run = _components(scaled, by_person, by_visit, by_owner)
+            noise, within = _variance(gaps[:, block] / size, by_person), of_visit + of_run
             total = of_person + within
             # A weight that only one of two parts enters would bias their ratio.
             weight = 1 / (total + np.nan_to_num(noise))
@@ -101,17 +106,16 @@ def variance_shares(
             parts = [np.where(known, part, 0.0) for part in parts]
             parts += [np.where(has_noise, part * weight, 0.0) for part in (noise, within)]
         membership = (sets[block, None] == np.arange(n_sets)).astype(np.float64)
-        sums += np.array(parts) @ membership
-        members += _by_group(~np.isnan(values[:, block]) & known[0], person) @ membership
+        sums += [part @ membership for part in parts]
+        members += by_person @ ((~np.isnan(scaled) & known[0]) @ membership)
     with np.errstate(invalid="ignore", divide="ignore"):
         people_share, visit_share, noise_share = sums[::2] / sums[1::2]
     return Shares(people_share, visit_share, noise_share, members > 0)
 
 
-def _by_group(values: np.ndarray, group: IntArray) -> FloatArray:
-    order = np.argsort(group, kind="stable")
-    starts = np.flatnonzero(np.diff(group[order], prepend=-1))
-    return np.add.reduceat(values[order], starts, axis=0, dtype=np.float64)
+def _adder(group: IntArray) -> csr_array:
+    """The matrix that adds up the rows of each group."""
+    return csr_array((np.ones(len(group)), (group, np.arange(len(group)))))
 
 
 def _totals(parts: FloatArray) -> FloatArray:
@@ -120,29 +124,34 @@ def _totals(parts: FloatArray) -> FloatArray:
     return np.concatenate([whole, whole - parts])
 
 
-def _centred(values: FloatArray) -> tuple[FloatArray, np.ndarray]:
-    present = ~np.isnan(values)
-    centre = np.sum(values, axis=0, where=present) / present.sum(axis=0)
-    return np.where(present, values - centre, 0.0), present
+def _centred(values: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """With 0 for NaN; and 1 for each value that is there, in one column if all features agree."""
+    absent = np.isnan(values)
+    present = 1.0 - (absent[:, :1] if (absent == absent[:, :1]).all() else absent)
+    centred = np.where(absent, 0.0, values)
+    centred -= centred.sum(axis=0) / present.sum(axis=0)
+    centred[absent] = 0.0
+    return centred, present
 
 
-def _variance(values: FloatArray, person: IntArray) -> FloatArray:
+def _variance(values: FloatArray, by_person: csr_array) -> FloatArray:
     centred, present = _centred(values)
-    n, plain, squares = (_totals(_by_group(x, person)) for x in (present, centred, centred**2))
+    n, plain, squares = (_totals(by_person @ each) for each in (present, centred, centred**2))
     return np.where(n > 1, (squares - plain**2 / n) / (n - 1), np.nan)
 
 
-def _components(values: FloatArray, person: IntArray, visit: IntArray) -> list[FloatArray]:
+def _components(
+    values: FloatArray, by_person: csr_array, by_visit: csr_array, by_owner: csr_array
+) -> list[FloatArray]:
+    """The first two matrices add up recordings, and `by_owner` each person's visits."""
     centred, present = _centred(values)
-    owner = np.zeros(visit.max() + 1, np.int64)
-    owner[visit] = person
-    runs, visit_sums = _by_group(present, visit), _by_group(centred, visit)
-    count, person_sums = _by_group(runs, owner), _by_group(visit_sums, owner)
-    squared_runs, some = _by_group(runs**2, owner), np.maximum(count, 1)
-    n, visits, people = map(_totals, (count, _by_group(runs > 0, owner), np.sign(count)))
+    runs, visit_sums = by_visit @ present, by_visit @ centred
+    count, person_sums = by_owner @ runs, by_owner @ visit_sums
+    squared_runs, some = by_owner @ runs**2, np.maximum(count, 1)
+    n, visits, people = map(_totals, (count, by_owner @ np.sign(runs), np.sign(count)))
 
-    of_all = _totals(_by_group(centred**2, person))
-    of_visits = _totals(_by_group(visit_sums**2 / np.maximum(runs, 1), owner))
+    of_all = _totals(by_person @ centred**2)
+    of_visits = _totals(by_owner @ (visit_sums**2 / np.maximum(runs, 1)))
     of_people, of_mean = _totals(person_sums**2 / some), _totals(person_sums) ** 2 / n
     nested = _totals(squared_runs / some)
     run = np.where(n > visits, (of_all - of_visits) / (n - visits), 0.0)

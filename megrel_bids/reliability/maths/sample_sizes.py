@@ -142,20 +142,23 @@ def participants_for_effect(
     reliable = iccs > 0
     observed = effect * np.sqrt(iccs[reliable])
 
-    def reaches_power(n: FloatArray) -> BoolArray:
-        tail = partial(TTestIndPower().power, observed, n, alpha / 2)
+    def reaches_power(effects: FloatArray, n: FloatArray) -> BoolArray:
+        tail = partial(TTestIndPower().power, alpha=alpha / 2)
         # For large effects SciPy's noncentral t gives NaN where a tail's chance is 1 or 0.
-        near = np.nan_to_num(tail(alternative="larger"), nan=1.0)
-        return near + np.nan_to_num(tail(alternative="smaller")) >= power
+        chance = np.nan_to_num(tail(effects, n, alternative="larger"), nan=1.0)
+        # The far tail adds less than its level.
+        if (near := (chance < power) & (chance + alpha >= power)).any():
+            chance[near] += np.nan_to_num(tail(effects[near], n[near], alternative="smaller"))
+        return chance >= power
 
     # `solve_power` takes one effect at a time, and a plan has tens of thousands. So the normal
     # approximation brackets all the answers, and the brackets are halved together.
     normal = 2 * ((ndtri(1 - alpha / 2) + ndtri(power)) / observed) ** 2
     too_few, enough = np.maximum(np.floor(normal / 2), 1), np.ceil(normal) + 50
-    while np.any(enough - too_few > np.maximum(1, 1e-12 * enough)):
-        middle = np.ceil((too_few + enough) / 2)
-        reached = reaches_power(middle)
-        too_few, enough = np.where(reached, too_few, middle), np.where(reached, middle, enough)
+    while len(wide := np.flatnonzero(enough - too_few > np.maximum(1, 1e-12 * enough))):
+        middle = np.ceil((too_few[wide] + enough[wide]) / 2)
+        reached = reaches_power(observed[wide], middle)
+        too_few[wide[~reached]], enough[wide[reached]] = middle[~reached], middle[reached]
     needed = np.full(iccs.shape, np.nan)
     needed[reliable] = enough
     return needed

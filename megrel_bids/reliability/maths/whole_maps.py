@@ -35,7 +35,7 @@ class Maps:
         Maps
         """
         varies = np.fmax.reduce(values, axis=2) > np.fmin.reduce(values, axis=2)
-        maps = values[varies]
+        maps = values.reshape(-1, values.shape[2]) if varies.all() else values[varies]
         shared = ~np.isnan(maps).any(axis=0)
         participant, repeat = np.nonzero(varies)
         return cls(maps if shared.all() else maps[:, shared], participant, repeat)

@@ -1,15 +1,19 @@
 """Kendall's W between pairs of maps, within and between participants."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import combinations
 
 import numpy as np
 from scipy.stats import mannwhitneyu
 
-from megrel_bids.arrays import FloatArray
+from megrel_bids.arrays import FloatArray, IntArray
 from megrel_bids.reliability.maths.whole_maps import Maps
 
 _PERMUTATIONS_AT_ONCE = 2000
+# Every metric and band gets the same shuffles. So many pairs of them, at 4 bytes each, are kept.
+_KEPT_PAIRS = 2**24
 
 
 @dataclass(frozen=True)
@@ -35,12 +39,16 @@ def pairwise_w(maps: FloatArray) -> FloatArray:
     array, shape (n_maps, n_maps)
         From 0 to 1, and 0.5 for unrelated maps.
     """
-    ranks = np.array([_centred_ranks(one) for one in maps])
+    ranks = np.empty(maps.shape)
+    for row, one in zip(ranks, maps, strict=True):
+        row[:] = _centred_ranks(one)
     products = ranks @ ranks.T
     spread = np.diag(products)
     # The ranks' own spread already shrinks with ties, so no separate tie term is needed.
     with np.errstate(invalid="ignore"):
-        return 0.5 + products / (spread[:, None] + spread)
+        products /= spread[:, None] + spread
+    products += 0.5
+    return products
 
 
 def _centred_ranks(values: FloatArray) -> FloatArray:
@@ -66,30 +74,42 @@ def concordance(maps: Maps, permutations: int, seed: int) -> Concordance:
         Its p are NaN if there is no pair of one of the two kinds.
     """
     w = pairwise_w(maps.values)
-    first, second = np.triu_indices(len(w), 1)
-    pairs = w[first, second]
-    within = pairs[maps.participant[first] == maps.participant[second]]
-    between = pairs[maps.repeat[first] == maps.repeat[second]]
-    if not len(within) or not len(between) or np.isnan(pairs).any():
+    above = ~np.tri(len(w), dtype=bool)
+    within = w[above & (maps.participant[:, None] == maps.participant)]
+    between = w[above & (maps.repeat[:, None] == maps.repeat)]
+    if not len(within) or not len(between) or (above & np.isnan(w)).any():
         return Concordance(within, between, np.nan, np.nan)
     # A shuffle leaves the pairs between participants as they are, so the sum within decides.
-    rng = np.random.default_rng(seed)
-    observed, reached = within.sum() * (1 - 1e-12), 0
-    for done in range(0, permutations, _PERMUTATIONS_AT_ONCE):
-        count = min(_PERMUTATIONS_AT_ONCE, permutations - done)
-        reached += int(np.sum(_shuffled_sums(w, maps, count, rng) >= observed))
-    p_ranksum = float(mannwhitneyu(within, between).pvalue)
+    observed, design = within.sum() * (1 - 1e-12), (tuple(maps.participant), tuple(maps.repeat))
+    shuffles = _kept_pairs if permutations * len(within) <= _KEPT_PAIRS else _shuffled_pairs
+    reached = sum(
+        int(np.sum(w.take(pairs).sum(axis=1) >= observed))
+        for pairs in shuffles(*design, permutations, seed)
+    )
+    # SciPy's stable sort is many times quicker on what is sorted already.
+    p_ranksum = float(mannwhitneyu(within, np.sort(between)).pvalue)
     return Concordance(within, between, p_ranksum, (reached + 1) / (permutations + 1))
 
 
-def _shuffled_sums(w: FloatArray, maps: Maps, count: int, rng: np.random.Generator) -> FloatArray:
-    shuffles = []
-    for repeat in np.unique(maps.repeat):
-        members = np.flatnonzero(maps.repeat == repeat)
-        shuffled = rng.permuted(np.tile(members, (count, 1)), axis=1)
-        shuffles.append((maps.participant[members], shuffled))
-    sums = np.zeros(count)
-    for (owners_a, a), (owners_b, b) in combinations(shuffles, 2):
-        _, in_a, in_b = np.intersect1d(owners_a, owners_b, return_indices=True)
-        sums += w[a[:, in_a], b[:, in_b]].sum(axis=1)
-    return sums
+@lru_cache(maxsize=1)
+def _kept_pairs(
+    participant: tuple[int, ...], repeat: tuple[int, ...], permutations: int, seed: int
+) -> list[IntArray]:
+    return list(_shuffled_pairs(participant, repeat, permutations, seed))
+
+
+def _shuffled_pairs(
+    participant: tuple[int, ...], repeat: tuple[int, ...], permutations: int, seed: int
+) -> Iterator[IntArray]:
+    """Arrays (shuffles, pairs): where in the flattened W a shuffle has the pairs of one person."""
+    rng, owners, size = np.random.default_rng(seed), np.array(participant), len(participant)
+    repeats = [np.flatnonzero(np.equal(repeat, each)) for each in np.unique(repeat)]
+    for done in range(0, permutations, _PERMUTATIONS_AT_ONCE):
+        count, pairs = min(_PERMUTATIONS_AT_ONCE, permutations - done), []
+        shuffles = [
+            (owners[own], rng.permuted(np.tile(own, (count, 1)), axis=1)) for own in repeats
+        ]
+        for (owners_a, a), (owners_b, b) in combinations(shuffles, 2):
+            _, in_a, in_b = np.intersect1d(owners_a, owners_b, return_indices=True)
+            pairs.append((a[:, in_a] * size + b[:, in_b]).astype(np.min_scalar_type(size**2)))
+        yield np.hstack(pairs)
