@@ -68,7 +68,7 @@ def judged(study: Study, stack: Stack) -> tuple[pd.DataFrame, pd.DataFrame | Non
     table["missing_share"] = FeatureSets.of(stack).missing_shares(stack)
     table["bursts"] = _bursts_beat_floor(table) | by_bursts
     table["leakage_share"] = table["leakage_share"].mask(_share_misleads(table))
-    verdicts = [_verdict(study, row) for row in table.itertuples()]
+    verdicts = [_unless_chance(study, row, *_verdict(study, row)) for row in table.itertuples()]
     table["verdict"], table["withheld"] = zip(*verdicts, strict=True)
     return table[columns], above
 
@@ -122,6 +122,16 @@ def _verdict(study: Study, row: Any) -> tuple[str | None, str | None]:
     if isinstance(row.floor_reference, str) and row.floor_reference != SCRAMBLED:
         return floors.UNDECIDED, OLDER_FLOOR
     return (floors.UNDECIDED, BURSTS) if row.bursts else (said, None)
+
+
+def _unless_chance(
+    study: Study, row: Any, verdict: str | None, withheld: str | None
+) -> tuple[str | None, str | None]:
+    level = (1 - study.options.confidence) / 2
+    is_tested = verdict == floors.ABOVE and row.feature in ROOM_FLOORED
+    if is_tested and floors.p_as_one_feature(row.icc, row.n, row.k) >= level:
+        return floors.UNDECIDED, None
+    return verdict, withheld
 
 
 def _verdict_without_floor_icc(row: Any) -> tuple[str, str | None]:

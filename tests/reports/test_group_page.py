@@ -172,6 +172,15 @@ def test_a_narrow_win_among_many_measures_may_be_luck(tried, ending):
     assert findings.headline(rows, 0.95).endswith(ending)
 
 
+@pytest.mark.parametrize(("icc", "ending"), [(0.7, "beats its floor"), (0.6, "may be luck")])
+def test_power_must_beat_the_luck_of_a_single_number_however_narrow_its_interval(icc, ending):
+    """The upper 0.25% of F(15, 15) starts at 4.67, which is an ICC of 0.65."""
+    rows = pd.DataFrame({"verdict": ["above the floor"] + ["not reliable"] * 19})
+    rows = rows.assign(metric="", band="beta", measure="relative", threshold="", feature="power")
+    rows = rows.assign(icc=icc, ci_low=icc - 0.05, n=16, k=2, noise_share=0.0)
+    assert findings.headline(rows, 0.95).endswith(ending)
+
+
 def test_limits_of_agreement_match_bland_and_altmans_example():
     # Peak flow by two meters (Lancet, 1986): a mean difference of -2.1 and an SD of 38.8 l/min.
     large = [494, 395, 516, 434, 476, 557, 413, 442, 650, 433, 417, 656, 267, 478, 178, 423, 427]

@@ -103,6 +103,26 @@ def _count_and_mean(values: FloatArray) -> tuple[FloatArray, FloatArray]:
         return n, np.where(absent, 0.0, values).sum(axis=0) / n
 
 
+def p_as_one_feature(icc: float, n: float, k: float) -> float:
+    """The one-sided p of a mean ICC, were it the ICC of a single feature.
+
+    Power rises and falls at all nodes together, so chance moves its mean ICC almost as far as one
+    node's. The bootstrap of a small cohort underrates that.
+
+    Parameters
+    ----------
+    icc : float
+    n, k : float
+        The numbers of participants and of repeats.
+
+    Returns
+    -------
+    float
+    """
+    ratio = (1 + (k - 1) * icc) / (1 - icc) if icc < 1 else np.inf
+    return float(fdtrc(n - 1, (n - 1) * (k - 1), max(ratio, 0.0)))
+
+
 def _error_df(result: IccResult, form: str) -> FloatArray:
     return np.round((result.n if form == "1,1" else result.n - 1) * (result.k - 1))
 

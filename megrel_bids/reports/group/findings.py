@@ -7,7 +7,14 @@ from scipy.special import stdtrit
 
 from megrel_bids.derivatives.names import BURSTS, MOSTLY_MISSING, OLDER_FLOOR, SCRAMBLED
 from megrel_bids.features.registry import NEEDS, ROOM_FLOORED
-from megrel_bids.reliability.maths.floors import ABOVE, EXPLAINED, NEGLIGIBLE, NO_FLOOR, UNDECIDED
+from megrel_bids.reliability.maths.floors import (
+    ABOVE,
+    EXPLAINED,
+    NEGLIGIBLE,
+    NO_FLOOR,
+    UNDECIDED,
+    p_as_one_feature,
+)
 from megrel_bids.reports.group.condition import Condition
 from megrel_bids.reports.group.grid import leakage_text, share_text
 from megrel_bids.reports.labels import measure_name, some_share
@@ -44,6 +51,8 @@ def best(rows: pd.DataFrame) -> Any:
 def _beyond_luck(row: Any, tried: int, confidence: float) -> bool:
     """Whether its lead stays above zero once the interval allows for all the measures tried."""
     freedom, level = max(row.n - 1, 1), 1 - confidence
+    if row.feature in ROOM_FLOORED and p_as_one_feature(row.icc, row.n, row.k) >= level / tried:
+        return False
     wider = max(stdtrit(freedom, level / tried) / stdtrit(freedom, level / 2), 1)
     # Power that is above a faint floor is so by its own ICC.
     faint = getattr(row, "noise_share", 1) < NEGLIGIBLE
@@ -109,7 +118,7 @@ def _sentence(condition: Condition, row: Any) -> str:
     elif getattr(row, "withheld", None) == MOSTLY_MISSING:
         ending = ", which speaks only for the few that have one."
     elif row.measure in NEEDS and row.verdict != NO_FLOOR:
-        doubt = "" if row.ci_low > 0 else ", which may be chance"
+        doubt = "" if _is_beyond_chance(row, condition.level) else ", which may be chance"
         room = f"The empty room has a {NEEDS[row.measure]} too in {share_text(row.noise_share)}"
         ending = f"{doubt}. {room} of the cases." if row.noise_share >= 0.005 else f"{doubt}."
     elif row.verdict == EXPLAINED and row.floor_icc < row.icc / 2:
@@ -119,6 +128,10 @@ def _sentence(condition: Condition, row: Any) -> str:
     elif row.verdict == ABOVE and pd.notna(getattr(row, "noise_share", None)):
         ending = f". The room's noise makes {share_text(row.noise_share)} of what is stable in it."
     return f"{called(row)} is {row.grade} ({size}){ending}"
+
+
+def _is_beyond_chance(row: Any, level: float) -> bool:
+    return row.ci_low > 0 and p_as_one_feature(row.icc, row.n, row.k) < level / 2
 
 
 def _grouped(chosen: pd.DataFrame, rows: pd.DataFrame) -> dict[str, list[str]]:

@@ -4,7 +4,13 @@ from numpy.testing import assert_allclose
 from scipy.stats import false_discovery_control
 
 from megrel_bids.reliability.maths.anova import mean_squares
-from megrel_bids.reliability.maths.floors import Comparison, is_coupled, p_above_floor, weighted_fdr
+from megrel_bids.reliability.maths.floors import (
+    Comparison,
+    is_coupled,
+    p_above_floor,
+    p_as_one_feature,
+    weighted_fdr,
+)
 from megrel_bids.reliability.maths.intraclass import icc
 from megrel_bids.reliability.maths.resampling import bootstrap_mean_icc
 from tests.reliability.maths.test_intraclass import cohort, every_form
@@ -103,3 +109,9 @@ def test_weighting_the_coupled_links_finds_more_and_holds_the_rate():
         false.append(np.sum(q[1:] < 0.05) / max(np.sum(q < 0.05), 1))
     assert np.mean(false) < 0.05
     assert np.mean(found) > 2 * np.mean(plainly)
+
+
+def test_the_p_of_one_feature_is_that_of_shrout_and_fleisss_example():
+    """Six targets and four judges give an ICC(3,1) of 0.7148, with F(5, 15) = 11.03."""
+    assert p_as_one_feature(0.71484, 6, 4) == pytest.approx(1.346e-4, rel=1e-3)
+    assert (p_as_one_feature(1.0, 6, 4), p_as_one_feature(-0.5, 6, 4)) == (0, 1)
