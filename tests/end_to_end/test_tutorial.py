@@ -69,6 +69,28 @@ def test_every_file_of_the_demo_that_it_names_is_there(folder, demo):
     assert [name for name in named if not (folder / name).exists()] == []
 
 
+def test_the_first_screen_is_as_it_describes(demo):
+    table = read(demo / "derivatives/group/task-rest_headline.tsv").query("place == 'atlas-DK'")
+    power = table[table.measure.isin(["relative", "log_dipole_power"])]
+    assert list(power.verdict) == ["above the floor"] * 10
+    links = table.query("feature == 'connectivity'").set_index(["metric", "band"])
+    assert links.verdict["plv", "beta"] == "explained by the floor"
+    assert links.leakage_share["plv", "beta"] > 0.995
+    assert set(links.verdict[["pli", "dwpli", "lcaec"]]) == {"not reliable"}
+    planted = read(demo / "bids/sourcedata/truth/planted.tsv").places[0].split("; ")
+    page = (demo / "derivatives/group.html").read_text(encoding="utf-8")
+    assert re.search(f"The clearest (is|are) {' to '.join(planted)}", page)
+    assert all(f"`{region}`" in STEPS["3"] for region in planted)
+
+
+def test_the_design_is_as_it_describes(demo):
+    table = read(demo / "derivatives/group/task-rest_targets.tsv")
+    chosen = "place == 'atlas-DK' and measure == 'relative' and band == 'alpha' and target == 0.75"
+    (row,) = table.query(chosen).itertuples()
+    assert row.ceiling < 0.75
+    assert row.safe_visits > row.visits == 2
+
+
 def test_its_python_gives_the_group_levels_icc(folder, demo, capsys):
     with chdir(folder):
         exec(code(STEPS.values(), "python"), {})
