@@ -67,6 +67,10 @@ def _differences(name: str, pairs: pd.DataFrame) -> Iterator[tuple[str, float]]:
     elif "_data-" in name and "relmat" in name:
         # Each side draws random numbers of its own, so only the distributions can agree.
         yield f"{kind}, sorted (not relative)", _root_mean_square(np.diff(np.sort(values, axis=0)))
+    elif name.startswith("half") and "atlas-DK_meas" in name:
+        # A region can take another of its sources, and that one node then outweighs all others.
+        typical = np.median(np.abs(np.diff(values))) / np.median(np.abs(values[:, 0]))
+        yield f"{kind}, by the median link", typical
     elif len(values):
         yield kind, relative_difference(*values.T)
 
