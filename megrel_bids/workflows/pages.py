@@ -1,5 +1,8 @@
 """When the pages are drawn."""
 
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from megrel_bids.dataset.queries import expand_labels, require_labels
@@ -34,7 +37,8 @@ def mend_participant_pages(output_dir: Path) -> None:
 def draw_group_page(output_dir: Path) -> None:
     from megrel_bids.reports.group_page import write_group_report
 
-    logger.info("The report: %s", write_group_report(output_dir))
+    with _older_objects_spared():
+        logger.info("The report: %s", write_group_report(output_dir))
 
 
 def rebuild_pages(request: RunRequest, notes: Notes) -> None:
@@ -75,7 +79,18 @@ def _log_revisions(output_dir: Path, labels: list[str]) -> None:
 def _draw_participant(output_dir: Path, label: str) -> None:
     from megrel_bids.reports.participant_page import write_participant_report
 
-    write_participant_report(output_dir, label)
+    with _older_objects_spared():
+        write_participant_report(output_dir, label)
+
+
+@contextmanager
+def _older_objects_spared() -> Iterator[None]:
+    """Figures set off many garbage collections, and each would walk every loaded library."""
+    gc.freeze()
+    try:
+        yield
+    finally:
+        gc.unfreeze()
 
 
 def _records(folder: Path) -> list[Path]:

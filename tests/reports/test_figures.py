@@ -41,6 +41,12 @@ def test_the_icc_scale_darkens_steadily_so_that_hue_is_not_needed():
     assert ICC_SCALE.colour(-0.7) == ICC_SCALE.colour(0) != ICC_SCALE.colour(np.nan)
 
 
+@given(st.floats(-2, 2) | st.sampled_from([np.nan, np.inf, 0.0, 1.0]))
+def test_a_cell_has_the_colour_that_its_value_has_on_a_map(value):
+    (on_map,) = ICC_SCALE.palette[ICC_SCALE.levels([value])]
+    assert ICC_SCALE.colour(value) == "#{:02x}{:02x}{:02x}".format(*on_map)
+
+
 @given(st.lists(st.floats(-1e6, 1e6) | st.just(np.nan), max_size=6))
 def test_any_values_give_a_usable_scale(values):
     scale = Scale.spanning("x", values)

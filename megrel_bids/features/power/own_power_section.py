@@ -1,7 +1,8 @@
 """Where each band's power lies, in every repeat."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from operator import itemgetter
 
 import numpy as np
 import pandas as pd
@@ -31,27 +32,29 @@ class _Map:
 
 
 def section(participant: Participant) -> Section:
-    maps = tabs(dict(_of_nodes(participant)) | dict(_dense(participant)))
+    relative, dipole = _by_place(participant, ("relative", "dipole_power"))
+    maps = tabs(dict(_of_nodes(participant, relative)) | dict(_dense(participant)))
     return Section(
         "Maps",
-        [*maps, *_dipole_power(participant)],
+        [*maps, *_dipole_power(participant, dipole)],
         "Repeats should look alike. At rest, alpha power is usually highest at the back.",
     )
 
 
-def _by_place(participant: Participant, measure: str) -> dict[str, list[_Map]]:
-    by_place: dict[str, list[_Map]] = {}
+def _by_place(participant: Participant, measures: Sequence[str]) -> list[dict[str, list[_Map]]]:
+    """The maps of each measure."""
+    by_place: dict[str, dict[str, list[_Map]]] = {measure: {} for measure in measures}
     for each in participant.finished:
         for result in each.find("power"):
-            for band in _by_band(result, measure):
-                found = _Map(each.label, *band, result.file)
-                by_place.setdefault(result.name.where, []).append(found)
-    return by_place
+            for (measure, band), values in _by_band(result, measures):
+                found = _Map(each.label, band, values, result.file)
+                by_place[measure].setdefault(result.name.where, []).append(found)
+    return list(by_place.values())
 
 
-def _dipole_power(participant: Participant) -> Iterator[Table]:
+def _dipole_power(participant: Participant, by_place: dict[str, list[_Map]]) -> Iterator[Table]:
     """A table, since a map of it would show mostly how deep each region lies."""
-    for place, maps in sorted(_by_place(participant, "dipole_power").items()):
+    for place, maps in sorted(by_place.items()):
         cells = {(each.recording, each.band): _geometric_mean(each.values) for each in maps}
         bands = list(dict.fromkeys(each.band for each in _in_order(participant, maps)))
         yield Table(
@@ -75,8 +78,7 @@ def _geometric_mean(values: pd.Series) -> Cell:
     return Cell(np.format_float_positional(mean, 3, fractional=False, trim="-"), mean)
 
 
-def _of_nodes(participant: Participant) -> Panes:
-    by_place = _by_place(participant, "relative")
+def _of_nodes(participant: Participant, by_place: dict[str, list[_Map]]) -> Panes:
     for place in sorted(by_place, key=labels.place_order):
         nodes = list(dict.fromkeys(node for each in by_place[place] for node in each.values.index))
         known = (
@@ -88,16 +90,19 @@ def _of_nodes(participant: Participant) -> Panes:
             yield f"{labels.place_name(place)}: relative power", [gallery]
 
 
-def _by_band(result: Result, measure: str) -> list[tuple[str, pd.Series]]:
+def _by_band(result: Result, measures: Sequence[str]) -> list[tuple[tuple[str, str], pd.Series]]:
+    """The values by node, for each of the `measures` and each band."""
     header, keys, values = read_long_table(result.path, Notes())
-    rows = pd.DataFrame([key.split("\t") for key in keys], columns=[h.lower() for h in header])
-    if not {"node", "band", "measure"} <= set(rows):
+    columns = [name.lower() for name in header]
+    if not {"node", "band", "measure"} <= set(columns):
         return []
-    rows = rows.assign(value=values)[rows["measure"] == measure]
-    return [
-        (band, pd.Series(part["value"].to_numpy(), part["node"].map(cell_text).to_numpy()))
-        for band, part in rows.groupby("band")
-    ]
+    pick = itemgetter(*map(columns.index, ("measure", "band", "node")))
+    maps: dict[tuple[str, str], dict[str, float]] = {}
+    for key, value in zip(keys, values, strict=True):
+        measure, band, node = pick(key.split("\t"))
+        if measure in measures:
+            maps.setdefault((measure, band), {})[cell_text(node)] = value
+    return [(key, pd.Series(maps[key])) for key in sorted(maps)]
 
 
 def _dense(participant: Participant) -> Panes:

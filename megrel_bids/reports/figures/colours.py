@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cache
+from math import isfinite
 
 import numpy as np
 from matplotlib import colormaps
@@ -65,7 +66,10 @@ class Scale:
         return _palette(self.colormap)
 
     def colour(self, value: float) -> str:
-        return "#" + self.palette[self.levels(value)].tobytes().hex()
+        """That of `levels` for one value, without NumPy's overhead: tables ask for thousands."""
+        share = (value - self.low) / (self.high - self.low)
+        level = int(min(max(share * LEVELS, 0), LEVELS - 1)) if isfinite(share) else MISSING
+        return "#" + self.palette[level].tobytes().hex()
 
     @property
     def legend(self) -> Legend:

@@ -1,6 +1,7 @@
 """Values at the sensors, seen from above with the nose up."""
 
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -8,13 +9,14 @@ import PIL.Image
 import PIL.ImageDraw
 from scipy.spatial import KDTree
 
-from megrel_bids.arrays import FloatArray
+from megrel_bids.arrays import FloatArray, IntArray
 from megrel_bids.reports.blocks import Image
 from megrel_bids.reports.figures.colours import BACKGROUND, BORDER, MISSING, OUTLINE, Pixels, Scale
 from megrel_bids.reports.figures.raster import DENSITY, edges, palette_image
 
 _HEAD_RADIUS = 0.44  # of the image's side
 _SAME_SITE = 0.02  # of the head's radius
+_FRAME = np.array([BACKGROUND, BORDER, OUTLINE], np.uint8)
 _MARK = Scale("", 0, 1)
 
 
@@ -42,13 +44,7 @@ class SensorMap:
         self._n_sites = len(firsts)
         self._width = width
 
-        side = DENSITY * width
-        axis = (np.arange(side) + 0.5 - side / 2) / (_HEAD_RADIUS * side)
-        x, y = np.meshgrid(axis, -axis)
-        self._patch = KDTree(flat[firsts]).query(np.stack([x, y], axis=-1))[1]
-        self._head = np.hypot(x, y) < 1
-        self._borders = edges(self._patch) & self._head
-        self._outline = _head_outline(side)
+        self._patch = _patches(tuple(map(tuple, flat[firsts])), DENSITY * width)
 
     def image(self, values: pd.Series, scale: Scale) -> Image:
         """`values` is indexed by sensor name; names with no position are left out."""
@@ -62,11 +58,20 @@ class SensorMap:
         return self._paint(levels, _MARK)
 
     def _paint(self, levels: Pixels, scale: Scale) -> Image:
-        pixels = levels[self._patch]
-        pixels[~self._head] = BACKGROUND
-        pixels[self._borders] = BORDER
-        pixels[self._outline] = OUTLINE
+        pixels = np.append(levels, _FRAME)[self._patch]
         return palette_image(pixels, scale, self._width)
+
+
+@lru_cache(maxsize=8)
+def _patches(sites: tuple[tuple[float, float], ...], side: int) -> IntArray:
+    """Each pixel's nearest site, or its place in `_FRAME` counted on from the last site."""
+    axis = (np.arange(side) + 0.5 - side / 2) / (_HEAD_RADIUS * side)
+    x, y = np.meshgrid(axis, -axis)
+    patch = KDTree(sites).query(np.stack([x, y], axis=-1))[1]
+    head = np.hypot(x, y) < 1
+    for place, where in enumerate((~head, edges(patch) & head, _head_outline(side))):
+        patch[where] = len(sites) + place
+    return patch
 
 
 def _flatten(points: FloatArray) -> FloatArray:
