@@ -71,10 +71,10 @@ def planted_in_words() -> list[str]:
         " to ".join(map(str, link.places)) for link in (*STABLE_LINKS, *REDRAWN_LINKS)
     )
     return [
-        "Planted to be stable from visit to visit, so the report should find:",
-        "  power in theta, and the frequency of alpha",
+        "Planted to be stable from visit to visit; look for these on the first screen:",
+        "  the frequency of alpha, and power, most of all in theta",
         f"  phase coupling in alpha, {phase}",
-        f"  envelope coupling in beta, {envelope}",
+        f"  envelope coupling in beta, {envelope} (ten people seldom suffice to name it)",
         "Drawn anew at each visit, so the report should not name:",
         f"  phase coupling in alpha, {other_phase}",
         f"  envelope coupling in beta, {other_envelope}",
