@@ -84,9 +84,7 @@ class EnvelopeRecipe:
             Smoothed and `transformed`, with zero mean and unit norm in each group; NaN where they
             are constant.
         """
-        at_once = max(1, 4 * _VALUES_AT_ONCE // analytic.shape[1])
-        parts = np.split(analytic, range(at_once, len(analytic), at_once))
-        points = self.transformed(np.hstack([self.smoother.apply(np.abs(each)) for each in parts]))
+        points = self.transformed(self.smoother.of_moduli(analytic))
         for start, stop in self.groups:
             group = points[start:stop]
             group -= group.mean(axis=0)

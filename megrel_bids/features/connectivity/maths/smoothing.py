@@ -7,7 +7,7 @@ import numpy as np
 from numba import njit
 from scipy import sparse
 
-from megrel_bids.arrays import FloatArray, IntArray
+from megrel_bids.arrays import ComplexArray, FloatArray, IntArray
 
 # Samples are first summed in bins, this many to the smoothing's time scale, which makes the
 # filter cheap enough to run once for each pair of nodes.
@@ -50,6 +50,22 @@ class Smoother:
             return np.ascontiguousarray(envelopes.T)
         sums = _sum_in_bins(np.ascontiguousarray(envelopes), self.bins)
         return np.ascontiguousarray(self.from_sums(sums).T)
+
+    def of_moduli(self, analytic: ComplexArray) -> FloatArray:
+        """`apply` to the envelopes of analytic signals, without holding them all.
+
+        Parameters
+        ----------
+        analytic : complex array, shape (n_nodes, n_samples)
+
+        Returns
+        -------
+        array, shape (n_points, n_nodes)
+        """
+        if self.weights is None:
+            return self.apply(np.abs(analytic))
+        sums = [_sum_in_bins(np.abs(row[np.newaxis]), self.bins) for row in analytic]
+        return np.ascontiguousarray(self.from_sums(np.concatenate(sums)).T)
 
     def from_sums(self, sums: FloatArray) -> FloatArray:
         """Smooth envelopes that are already summed in the `bins`.
