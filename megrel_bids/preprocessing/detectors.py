@@ -81,7 +81,7 @@ def find_blanks(data: Samples, weights: FloatArray, timeline: Timeline) -> BoolA
     rows, levels = rows[:: math.ceil(len(rows) / _MOST_BLANK_SENSORS) | 1], []
     average = np.full(size, 1 / size, data.dtype)
     for start, stop in spans:
-        pieces = (data.row(row, slice(start, stop)) for row in rows)
+        pieces = (data.row(int(row), slice(start, stop)) for row in rows)
         means = np.array([piece.reshape(-1, size) @ average for piece in pieces])
         # Steps, because a high-pass leaves a slow swing in a blank.
         steps = _medians(np.multiply(abs(np.diff(means)).T, weights[rows], order="C"))[:, 0]

@@ -100,7 +100,7 @@ def recurring(white: FloatArray, limit: float, apart: int) -> Iterator[FloatArra
         The `likeness` of each search that ends with three events or more.
     """
     white = white.astype(np.float32)
-    size = sum(row**2 for row in white)
+    size = sum((row**2 for row in white), np.zeros(white.shape[1], white.dtype))
     starts = peaks_over(size, 0, apart)
     taken = np.zeros(white.shape[1], dtype=bool)
     for start in starts[np.argsort(-size[starts])[:_STARTS]]:

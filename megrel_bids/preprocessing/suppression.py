@@ -179,7 +179,7 @@ def _least_squares(wanted: Samples, given: Samples) -> FloatArray:
     """The weights of the given rows for each wanted one, without their faintest directions."""
     triangle = np.zeros((0, len(given)))
     for _, block in given.blocks():
-        triangle = np.linalg.qr(np.vstack([triangle, block.T]), mode="r")
+        triangle = np.asarray(np.linalg.qr(np.vstack([triangle, block.T]), mode="r"))
     sizes = np.linalg.norm(triangle, axis=0)
     whitener = np.linalg.pinv(triangle / sizes, 1e-5).T / sizes
     cross = np.zeros((len(wanted), len(whitener)))

@@ -147,7 +147,7 @@ def remove_nearby_sources(
         if pose is None or not np.array_equal(usual, pose):
             pose, views = usual, Views.at(separation, usual, options.brain_misfit)
         weights = views.artefacts(gram, options.correlation)
-        found = []
+        found: list[tuple[slice, FloatArray, FloatArray]] = []
         if len(weights):
             found.append((window, gram @ weights.T, weights @ sensors[:, window] * fade))
         # Windows overlap, so nothing is taken out until the next has been looked at.

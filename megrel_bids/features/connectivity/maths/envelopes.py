@@ -173,9 +173,9 @@ def residual_correlation(
     """
     seed_points = np.ascontiguousarray(recipe.standardised(seeds).T)
     bins, groups = recipe.smoother.bins, recipe.groups
-    slopes = np.zeros((len(seeds), len(targets))) if each_sample else leakage_slopes(seeds, targets)
-    single = recipe.single and not each_sample and targets is seeds and _are_distinct(slopes)
-    slopes = slopes.astype(np.float32 if single else np.float64)
+    exact = np.zeros((len(seeds), len(targets))) if each_sample else leakage_slopes(seeds, targets)
+    single = recipe.single and not each_sample and targets is seeds and _are_distinct(exact)
+    slopes: FloatArray = exact.astype(np.float32 if single else np.float64)
     y = by_bin(targets, bins, slopes.dtype, phases_only=False)
     same = targets is seeds and not each_sample
     x = y if same else by_bin(seeds, bins, slopes.dtype, phases_only=each_sample)
