@@ -20,11 +20,12 @@ def run(
 
     Parameters
     ----------
-    bids_dir : path-like
+    bids_dir : str or Path
         The BIDS dataset. Nothing is written there.
-    output_dir : path-like
+    output_dir : str or Path
         Where the results go, and where the group level finds those of the participants.
-    analysis_level : {"participant", "group"}
+    analysis_level : str
+        ``"participant"`` or ``"group"``.
     **options
         The command's options, with underscores: ``preset="garces2016"``, ``participant_label=["01",
         "02"]``, ``overwrite=True``. ``set`` and ``bands`` also take a dict, as in

@@ -1,4 +1,13 @@
-"""The head's position in a KIT system, from its marker coils."""
+"""The head's position in a KIT system, from its marker coils.
+
+Five coils show only an error that is large against their noise. With real marker positions,
+Gaussian noise and one coil moved in a random direction, these shares of 150 draws found it::
+
+    noise on each axis   5 mm   8 mm   12 mm   20 mm   a sound coil left out, with none moved
+    0.5 mm                93%   100%    100%    100%    1%
+    1 mm                  61%    89%     97%    100%    9%
+    2 mm                  20%    45%     75%     99%   22%
+"""
 
 from pathlib import Path
 from typing import Any

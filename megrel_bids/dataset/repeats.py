@@ -1,4 +1,8 @@
-"""Which recordings repeat each other, and in which order."""
+"""Which recordings repeat each other, and in which order.
+
+The kind of repeat is decided for each condition, so that selecting tasks cannot change it. If only
+one participant has repeats, theirs decide.
+"""
 
 import re
 from collections import defaultdict

@@ -1,4 +1,8 @@
-"""Links of envelopes against their second floor, which keeps each source's bursts."""
+"""Links of envelopes against their second floor, which keeps each source's bursts.
+
+Where that floor keeps a quarter of a link's mean lead on the scrambled one, the link must beat
+both. Where it has half of the links' mean ICC, the measure is not called above the floor.
+"""
 
 from dataclasses import replace
 

@@ -1,4 +1,8 @@
-"""The repeats and participants that a new study needs, at the measured reliability."""
+"""The repeats and participants that a new study needs, at the measured reliability.
+
+A planned recording is as long as this cohort's. With fewer runs in a visit than the cohort has,
+the ICC is measured on that many; with more, it is extrapolated.
+"""
 
 from collections.abc import Callable, Iterator
 from functools import partial

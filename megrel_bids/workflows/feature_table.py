@@ -42,7 +42,7 @@ def read_features(
 
     Parameters
     ----------
-    output_dir : path-like
+    output_dir : str or Path
         A folder of the participant level, of any release. It is only read.
     feature : str
         ``"connectivity"``, or the ending of a table: ``"power"``, ``"spectrum"``, ``"psd"``,

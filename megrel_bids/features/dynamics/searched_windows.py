@@ -1,4 +1,9 @@
-"""Reading the windows that a search stored, with or without their eigenvalues of 0."""
+"""Reading the windows that a search stored, with or without their eigenvalues of 0.
+
+For the length with index i, the archive has each window's `stretches_i`, its number of eigenvalues
+that are not 0, `ranks_i`, and those, `values_i`. The running sum of `hops_i_j` gives the windows of
+step j. Older archives have `eigenvalues_i` and `rows_i_j` in their place.
+"""
 
 from pathlib import Path
 

@@ -64,9 +64,10 @@ def icc(values: ArrayLike, form: str = "1,1", confidence: float = 0.95) -> IccRe
     ----------
     values : array, shape (participants, repeats, *features)
         NaN is a missing value. Any scale will do.
-    form : {"1,1", "2,1", "3,1"}
-        Shrout and Fleiss's form. ``"1,1"`` uses every participant with two or more values. The
-        others use those who have all the repeats that at least half of the participants have.
+    form : str
+        Shrout and Fleiss's form. ``"1,1"`` uses every participant with two or more values.
+        ``"2,1"`` and ``"3,1"`` use those who have all the repeats that at least half of the
+        participants have.
     confidence : float
         The coverage of the interval.
 

@@ -1,4 +1,21 @@
-"""A preset's paper's values beside the user's, from ``papers/<preset>.toml``."""
+"""A preset's paper's values beside the user's, from ``papers/<preset>.toml``.
+
+That file has a ``citation`` (a key of ``references.bib``), a sentence on the ``study``, and tables
+such as this one::
+
+    [[comparison]]
+    title = "Source space"
+    caption = "What is compared, and where the paper gives it."
+    file = { suffix = "icc", desc = "graph" }   # the user's table in group/
+    place = "atlas-"                            # how its place's name starts
+    where = { threshold = "none" }              # rows to keep (optional)
+    keys = ["metric", "measure", "band"]        # columns that name a row
+    column = "icc"                              # the user's value
+    scrambled = true                            # set its scrambled value beside it (the default)
+    over_participants = false                   # or else the mean of the participants' rows
+    headings = ["Paper"]
+    rows = [["dwpli", "global_efficiency", "alpha", 0.846]]   # keys, then a value per heading
+"""
 
 import tomllib
 from importlib.resources import files

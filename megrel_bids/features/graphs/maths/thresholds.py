@@ -59,7 +59,7 @@ def threshold(weights: ArrayLike, method: str, density: float) -> FloatArray:
     weights : array, shape (n_nodes, n_nodes)
         As for `graph_measures`. Only positive links are ever kept, and of equal links those that
         come first, row by row.
-    method : {"proportional", "omst"}
+    method : str
         ``proportional`` keeps the strongest links. ``omst`` takes one minimum spanning forest of
         the unused links after another: the first whole, whatever the density, and of the last its
         strongest links.
