@@ -81,7 +81,7 @@ def test_another_tools_bare_tables(tmp_path):
 
 
 def test_the_sensors_floor_comes_with_its_caveat(tmp_path, drawn):
-    folders.small_cohort(tmp_path, 4, regions=0, sensors=5)
+    folders.small_cohort(tmp_path, 8, regions=0, sensors=5)
     page = Parsed(write_group_report(folders.analyse(tmp_path, analyses=("headline",))))
     assert "At the sensors the floor of power has no head in it" in page.text
     assert (
