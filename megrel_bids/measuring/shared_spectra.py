@@ -33,6 +33,11 @@ class SharedSpectra:
                 self._spectra[signals] = estimate(signals)
         return self._spectra[signals]
 
+    def forget(self, *signals: CleanSignals | None) -> None:
+        """Free their estimates, which take 200 MB each for 275 sensors."""
+        for each in filter(None, signals):
+            self._spectra.pop(each, None)
+
     def halves(self, signals: CleanSignals) -> tuple[CleanSignals, CleanSignals]:
         """Hand over the halves whose spectra are known already, if there are such."""
         return self._halves.pop(signals, None) or halves(signals)

@@ -15,6 +15,8 @@ def measure_with_controls(analysis: Analysis) -> None:
         new = control.notes.warnings[known:]
         analysis.notes.warnings += [f"In {control.data}: {text}" for text in new]
         del control  # Before the next one's signals are made.
+    for sensors in analysis.sensors.values():
+        analysis.shared.forget(sensors.signals, sensors.noise)
     if analysis.settings.controls.halves:
         measure_halves(analysis, measure_with_controls)
 

@@ -34,7 +34,8 @@ def region_spectra(
         squares /= np.einsum("skk->s", filters.output(total)).real[:, np.newaxis, np.newaxis]
     # A source's power is trace(WᴴW·C), so a region needs only the mean of its WᴴW.
     weighted = packed(squares) @ filters.leads
-    flat = packed(matrices).reshape(len(matrices), -1)
+    # Side by side, the real and imaginary parts give that trace without a copy of the matrices.
+    flat = np.ascontiguousarray(matrices, complex).reshape(len(matrices), -1).view(float)
     n_channels = matrices.shape[-1]
     spectra = np.empty((len(regions.names), len(matrices)))
     for first in range(0, len(spectra), _REGIONS_AT_ONCE):
@@ -44,6 +45,6 @@ def region_spectra(
                 each[members].reshape(-1, n_channels) for each in (filters.leads, weighted)
             )
             mean = unpacked(leads.T @ own / (len(members) or np.nan))
-            forms.append(packed(filters.inverse @ mean @ filters.inverse).ravel())
-        spectra[first : first + len(forms)] = np.array(forms) @ flat.T
+            forms.append((filters.inverse @ mean @ filters.inverse).ravel())
+        spectra[first : first + len(forms)] = np.array(forms, complex).view(float) @ flat.T
     return spectra
