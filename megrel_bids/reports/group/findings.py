@@ -161,10 +161,8 @@ def _explained(explained: pd.DataFrame, rows: pd.DataFrame) -> Finding:
         for bands, group in groups.items()
         if bands
     )
-    return (
-        f"The reliability of {names} is explained by the floor",
-        f"({where}): ".removeprefix("(): ") + _cause(explained),
-    )
+    said, cause = f"The reliability of {names} is explained by the floor", _cause(explained)
+    return (said, f"({where}): {cause}") if where else (f"{said}:", cause)
 
 
 def _cause(explained: pd.DataFrame) -> str:
