@@ -19,7 +19,7 @@ from numpy.typing import DTypeLike
 
 from megrel_bids.arrays import FloatArray
 
-_MOST_BYTES_IN_MEMORY = 2**27
+MOST_BYTES_IN_MEMORY = 2**27
 _VALUES_AT_ONCE = 2**20
 # The FFT and BLAS work on this many rows together. Whole groups give the same bits in any block.
 _ROW_GROUP = 4
@@ -56,7 +56,7 @@ class Samples:
     @classmethod
     def zeros(cls, shape: tuple[int, int], dtype: DTypeLike, scratch: Path | None) -> Self:
         n_bytes = math.prod(shape) * np.dtype(dtype).itemsize
-        if scratch is None or n_bytes <= _MOST_BYTES_IN_MEMORY:
+        if scratch is None or n_bytes <= MOST_BYTES_IN_MEMORY:
             return cls(np.zeros(shape, dtype), scratch)
         return cls(_InFile.whole(_File.temporary(scratch, n_bytes), shape, dtype), scratch)
 

@@ -34,7 +34,7 @@ from tests.preprocessing.helpers import (
 
 
 def use_blocks(monkeypatch, n_values):
-    monkeypatch.setattr(sample_store, "_MOST_BYTES_IN_MEMORY", 0)
+    monkeypatch.setattr(sample_store, "MOST_BYTES_IN_MEMORY", 0)
     for module in (sample_store, measurement):
         monkeypatch.setattr(module, "_VALUES_AT_ONCE", n_values)
 

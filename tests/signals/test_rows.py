@@ -22,7 +22,7 @@ def results(data):
 
 
 def test_signals_in_a_file_give_the_same_bits_as_in_memory(tmp_path, monkeypatch):
-    monkeypatch.setattr(sample_store, "_MOST_BYTES_IN_MEMORY", 0)
+    monkeypatch.setattr(sample_store, "MOST_BYTES_IN_MEMORY", 0)
     kept = sample_store.Samples.zeros(DATA.shape, float, tmp_path)
     kept[:, :] = DATA
     assert not isinstance(kept.zeros_like().values, np.ndarray)

@@ -22,10 +22,11 @@ def test_a_header_gives_the_sensors_and_their_rank():
 @pytest.mark.parametrize(
     ("system", "sfreq", "seconds", "room_seconds", "peak_mb"),
     [
-        (MEGIN, 300, 60, 30, 482),
-        (MEGIN, 1000, 300, 60, 962),
-        (MEGIN, 250, 600, 120, 1360),
-        (CTF, 300, 200, 100, 1509),
+        (MEGIN, 1000, 120, 60, 579),
+        (MEGIN, 1000, 300, 120, 749),
+        (MEGIN, 1000, 2400, 120, 1532),
+        (CTF, 300, 90, 60, 1123),
+        (CTF, 300, 600, 60, 1691),
     ],
 )
 def test_the_estimate_is_a_little_over_each_measured_peak(
@@ -35,12 +36,11 @@ def test_the_estimate_is_a_little_over_each_measured_peak(
     assert 1.15 < recording_memory_mb(*extents, *DK, Settings()) / peak_mb < 1.5
 
 
-def test_a_fast_recording_and_its_empty_room_count_at_their_own_rate():
-    fast, room = replace(MEGIN, sfreq=5000), replace(MEGIN, sfreq=2000, seconds=300)
-    as_recorded = 306 * (5000 * 600 + 2000 * 300) * 4 / 2**20
-    cleaned = 306 * 250 * 900 * 8 / 2**20
-    expected = 1.2 * (400 + 1.3 * as_recorded + 0.5 * cleaned)
-    assert recording_memory_mb(fast, room, *DK, Settings()) == round(expected)
+def test_a_fast_recording_or_empty_room_counts_at_its_own_rate():
+    short, fast = replace(MEGIN, seconds=60), replace(MEGIN, sfreq=20_000)
+    expected = round(1.2 * (400 + 256 + 96 * 20_000 * 600 / 2**20))
+    assert recording_memory_mb(fast, short, *DK, Settings()) == expected
+    assert recording_memory_mb(short, fast, *DK, Settings()) == expected
 
 
 def test_long_epochs_fine_grids_and_large_atlases_count():

@@ -8,12 +8,15 @@ import mne
 from megrel_bids.measuring.analysis import LEAST_TOP_HZ
 from megrel_bids.preprocessing.headers import system_of
 from megrel_bids.preprocessing.multipoles import n_moments
+from megrel_bids.preprocessing.sample_store import MOST_BYTES_IN_MEMORY
 from megrel_bids.settings.all_settings import Settings
 
 PAGE_MB = 650
 _HEAD_MB = {"none": 400, "template": 400, "freesurfer": 900, "t1w": 900}
 _LIBRARIES_MB = 400
 _MARGIN = 1.2
+# Four channels are filtered together, each in three copies.
+_FILTER_BYTES_PER_SAMPLE = 4 * 3 * 8
 
 
 @dataclass(frozen=True)
@@ -51,21 +54,24 @@ def recording_memory_mb(
     rate = min(settings.filter.sampling_rate, recording.sfreq)
     extents = [recording, room] if room else [recording]
     samples = rate * sum(each.seconds for each in extents)
-    as_recorded = 4 * sum(each.channels * each.sfreq * each.seconds for each in extents)
-    cleaned = 8 * recording.channels * samples
-    components = 8 * sum(recording.ranks) * samples
+    components = [8 * rank * rate * each.seconds for rank in recording.ranks for each in extents]
+    # Larger arrays go to scratch files.
+    held = sum(size for size in components if size <= MOST_BYTES_IN_MEMORY)
 
-    screening = 1.3 * as_recorded + 0.5 * cleaned
-    assembling = 2.2 * cleaned + 8 * max(recording.ranks) * samples
+    as_recorded = [each.sfreq * each.seconds for each in extents]
+    channels = min(12 * recording.channels * sum(as_recorded), 2 * MOST_BYTES_IN_MEMORY)
+    filtering = channels + _FILTER_BYTES_PER_SAMPLE * max(as_recorded)
+    unmixing = channels + 12 * max(recording.ranks) * rate * recording.seconds
     lead_field = 24 * recording.channels * n_sources
-    forward = components + 2 * lead_field
+    forward = held + 2 * lead_field
     measuring = (
-        2 * components
-        + 3 * _cross_spectra_bytes(recording, settings)
+        2 * held
+        + 2.5 * _cross_spectra_bytes(recording, settings)
         + 4 * _band_bytes(recording, n_regions, rate, settings)
     )
-    saving = 2 * components + 16 * n_regions * rate * recording.seconds + 4 * lead_field
-    largest = max(screening, assembling, forward, measuring, saving * settings.sources.save)
+    saving = 16 * (sum(recording.ranks) * samples + n_regions * rate * recording.seconds)
+    saving = (saving + 4 * lead_field) * settings.sources.save
+    largest = max(filtering, unmixing, forward, measuring, saving)
     return round(_MARGIN * (_LIBRARIES_MB + largest / 2**20))
 
 
