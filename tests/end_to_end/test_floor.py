@@ -1,5 +1,6 @@
 """The floor tells stable heads from stable coupling, through the whole pipeline."""
 
+import json
 import re
 import shutil
 
@@ -59,11 +60,13 @@ def test_halves_of_one_visit_are_a_recordings_own_start_and_have_their_floor(out
     assert (beta["verdict"], beta["floor_reference"]) == ("explained by the floor", "scrambled")
     assert beta["leakage_share"] == pytest.approx(1, abs=0.1)
 
-    # Of 19 epochs, the first half has nine.
-    first = ["--participant-label", "01", "--session-label", "1", "--set", "controls.lengths=[36]"]
+    (sidecar,) = output.glob("sub-01/ses-1/meg/*_halves.json")
+    seconds = round(json.loads(sidecar.read_text(encoding="utf-8"))["Seconds"])
+    first = ["--participant-label", "01", "--session-label", "1"]
+    first += ["--set", f"controls.lengths=[{seconds}]"]
     megrel(bids, tmp_path / "start", "participant", *OPTIONS, *first)
     start, half = (
         read_features(tmp_path / "start", "connectivity", data=data)["value"]
-        for data in ("first36s", "half1")
+        for data in (f"first{seconds}s", "half1")
     )
     assert (start - half).abs().max() < 1e-6

@@ -43,7 +43,7 @@ def run_invocation(folder, invocation):
 @pytest.fixture(scope="module")
 def visits(home):
     """The first participant, a job and a folder for each visit."""
-    quick = {"epoch_seconds": 2, "set": ["sources.spacing_mm=12"], "atlas": "points.tsv"}
+    quick = {"epoch_seconds": 2, "set": tiny.SETTINGS, "atlas": "points.tsv"}
     for visit in "12":
         own = {
             "session_label": [visit],

@@ -3,9 +3,10 @@
 from megrel_bids.simulation.cohort import simulate_cohort
 from megrel_bids.simulation.design import NO_ARTIFACTS, CohortDesign
 
+SETTINGS = ["sources.spacing_mm=12", "spectrum.enabled=false"]
 OPTIONS = [
     *("--bands", "alpha", "--metrics", "plv", "pli", "--epoch-seconds", "2"),
-    *("--set", "sources.spacing_mm=12", "spectrum.enabled=false", "--min-epochs", "2"),
+    *("--set", *SETTINGS, "--min-epochs", "2"),
 ]
 
 
