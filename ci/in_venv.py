@@ -37,8 +37,10 @@ def main(words: list[str]) -> int:
     if words[:1] == ["--extras"]:
         extras, words = words[1], words[2:]
     install(extras)
-    path = os.pathsep.join([str(BIN), os.environ.get("PATH", "")])
-    return subprocess.run([BIN / words[0], *words[1:]], env=os.environ | {"PATH": path}).returncode
+    environment = os.environ | {"PATH": os.pathsep.join([str(BIN), os.environ.get("PATH", "")])}
+    # pip compiled nothing, so with this set every process would spend seconds on its imports.
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)
+    return subprocess.run([BIN / words[0], *words[1:]], env=environment).returncode
 
 
 if __name__ == "__main__":
