@@ -13,7 +13,7 @@ may reach the 99th percentile of its count. A planted link must be named, and a 
 spectrum called above the floor, in 80%. "The rooms are reliable" is counted only without ICA, since
 a room that passes through a person's own ICA truly is reliable.
 
-The rules and the verdicts were developed on seeds 0 to 5, so only later seeds are a fair test.
+The rules and the verdicts were developed on seeds 0 to 6, so only later seeds are a fair test.
 """
 
 import shutil

@@ -48,10 +48,15 @@ def best(rows: pd.DataFrame) -> Any:
     return next(ranked.itertuples())
 
 
+def power_may_be_chance(row: Any, level: float) -> bool:
+    """Whether it is power or the spectrum, and its mean ICC fails a single feature's F test."""
+    return row.feature in ROOM_FLOORED and p_as_one_feature(row.icc, row.n, row.k) >= level
+
+
 def _beyond_luck(row: Any, tried: int, confidence: float) -> bool:
     """Whether its lead stays above zero once the interval allows for all the measures tried."""
     freedom, level = max(row.n - 1, 1), 1 - confidence
-    if row.feature in ROOM_FLOORED and p_as_one_feature(row.icc, row.n, row.k) >= level / tried:
+    if power_may_be_chance(row, level / tried):
         return False
     wider = max(stdtrit(freedom, level / tried) / stdtrit(freedom, level / 2), 1)
     # Power that is above a faint floor is so by its own ICC.

@@ -20,8 +20,12 @@ def tied_with_best(condition: Condition, rows: pd.DataFrame) -> pd.DataFrame | N
     without = wide.reindex(pd.MultiIndex.from_frame(rows[SET_KEYS])).to_numpy().T
     estimate, counted = rows["icc"].to_numpy(), ~np.isnan(without)
     sets = Jackknifed(estimate, np.where(counted, without, estimate), counted)
-    best = rows.index.get_loc(findings.best(rows).Index)
+    top = findings.best(rows)
+    best = rows.index.get_loc(top.Index)
     is_tied = ~told_apart(sets, best, 1 - condition.level)
+    # No true ICC is under 0, so one that cannot be told from 0 is not known to beat any.
+    if findings.power_may_be_chance(top, condition.level / len(rows)):
+        is_tied |= estimate < top.icc
     is_tied[best] = False
     return rows[is_tied]
 
