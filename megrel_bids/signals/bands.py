@@ -15,8 +15,8 @@ from megrel_bids.signals.rows import Rows, between
 
 FEWEST_SEGMENTS = 5
 _FEWEST_EPOCH_SAMPLES = 32
-# Transforms are kept up to a multiple of this frequency, so that most bands share one.
-_KEPT_HZ = 48.0
+# Transforms are kept up to a multiple of this frequency, so that bands up to 50 Hz share one.
+_KEPT_HZ = 52.0
 _ROWS_AT_ONCE, _SAMPLES_AT_ONCE = 8, 2**15
 _STEPS = [step for step in range(1, fourier.LENGTH_UNIT + 1) if fourier.LENGTH_UNIT % step == 0]
 
