@@ -124,12 +124,16 @@ def _verdict(study: Study, row: Any) -> tuple[str | None, str | None]:
     return (floors.UNDECIDED, BURSTS) if row.bursts else (said, None)
 
 
+def power_may_be_chance(row: Any, level: float) -> bool:
+    """Whether it is power or the spectrum, and its mean ICC fails a single feature's F test."""
+    return row.feature in ROOM_FLOORED and floors.p_as_one_feature(row.icc, row.n, row.k) >= level
+
+
 def _unless_chance(
     study: Study, row: Any, verdict: str | None, withheld: str | None
 ) -> tuple[str | None, str | None]:
     level = (1 - study.options.confidence) / 2
-    is_tested = verdict == floors.ABOVE and row.feature in ROOM_FLOORED
-    if is_tested and floors.p_as_one_feature(row.icc, row.n, row.k) >= level:
+    if verdict == floors.ABOVE and power_may_be_chance(row, level):
         return floors.UNDECIDED, None
     return verdict, withheld
 

@@ -7,6 +7,7 @@ from scipy.special import stdtrit
 
 from megrel_bids.derivatives.names import BURSTS, MOSTLY_MISSING, OLDER_FLOOR, SCRAMBLED
 from megrel_bids.features.registry import NEEDS, ROOM_FLOORED
+from megrel_bids.reliability.headline_analysis import power_may_be_chance
 from megrel_bids.reliability.maths.floors import (
     ABOVE,
     EXPLAINED,
@@ -46,11 +47,6 @@ def best(rows: pd.DataFrame) -> Any:
     ranked = rows.assign(preference=rows["verdict"].map(_PREFERENCE).fillna(len(_PREFERENCE)))
     ranked = ranked.sort_values(["preference", "icc"], ascending=[True, False], kind="stable")
     return next(ranked.itertuples())
-
-
-def power_may_be_chance(row: Any, level: float) -> bool:
-    """Whether it is power or the spectrum, and its mean ICC fails a single feature's F test."""
-    return row.feature in ROOM_FLOORED and p_as_one_feature(row.icc, row.n, row.k) >= level
 
 
 def _beyond_luck(row: Any, tried: int, confidence: float) -> bool:

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from megrel_bids.derivatives.names import SET_KEYS
+from megrel_bids.reliability.headline_analysis import power_may_be_chance
 from megrel_bids.reliability.maths.contrast import Jackknifed, told_apart
 from megrel_bids.reliability.maths.floors import UNRELIABLE
 from megrel_bids.reports.group import findings
@@ -24,7 +25,7 @@ def tied_with_best(condition: Condition, rows: pd.DataFrame) -> pd.DataFrame | N
     best = rows.index.get_loc(top.Index)
     is_tied = ~told_apart(sets, best, 1 - condition.level)
     # No true ICC is under 0, so one that cannot be told from 0 is not known to beat any.
-    if findings.power_may_be_chance(top, condition.level / len(rows)):
+    if power_may_be_chance(top, condition.level / len(rows)):
         is_tied |= estimate < top.icc
     is_tied[best] = False
     return rows[is_tied]
